@@ -1,0 +1,249 @@
+"""Mesa agents as faces of the cage's rows. They hold no state: they read and write the arrays."""
+
+from __future__ import annotations
+
+import itertools
+import weakref
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import mesa
+import numpy as np
+from mesa.agent import AgentSet
+
+from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.errors import InputError
+from bruchid.abm.pedigree import Origin
+from bruchid.abm.system import Guild
+
+if TYPE_CHECKING:
+    from bruchid.abm.model import CageModel
+
+
+class _WeakCounters(weakref.WeakKeyDictionary[Any, Iterator[int]]):
+    def __getitem__(self, model: Any) -> Iterator[int]:
+        return self.setdefault(model, itertools.count(1))
+
+
+# Mesa 3.3 keeps each model's id counter in a class-level table, which keeps every model alive.
+if isinstance(getattr(mesa.Agent, "_ids", None), dict):
+    mesa.Agent._ids = _WeakCounters(mesa.Agent._ids)
+
+
+class Individual(mesa.Agent):
+    """One insect. Its traits are attributes too: `adult.q` reads one, `adult.q = 1` changes it."""
+
+    model: CageModel
+
+    def __init__(self, model: CageModel, stage: str, cohort: Cohort, row: int) -> None:
+        super().__init__(model)
+        self.stage = stage  # The name of its cohort, such as "larvae" or "hosts".
+        self._cohort, self._row = cohort, row
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.unique_id} of {self.stage}: {self.fate.name.lower()}>"
+
+    def __getattr__(self, name: str) -> Any:
+        cohort = self.__dict__.get("_cohort")
+        if cohort is not None and name in self.traits:
+            return self.traits[name]
+        return object.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_row" in self.__dict__ and name in self.traits:
+            self._write("lineage", self.model.faces.slot_with(self._cohort, self._row, name, value))
+        else:
+            super().__setattr__(name, value)
+
+    @property
+    def fate(self) -> Fate:
+        return Fate(self._cohort["fate"][self._row])
+
+    @property
+    def alive(self) -> bool:
+        return self.fate is Fate.ALIVE
+
+    @property
+    def weight(self) -> float:
+        """How many it counts for in the census and in laying."""
+        return float(self._read("weight", 1.0))
+
+    @property
+    def traits(self) -> dict[str, float]:
+        return self.model.cage.community.types(self._cohort.guild).row(self._read("lineage"))
+
+    @property
+    def lineage(self) -> Clone:
+        """Its host lineage or wasp strain. Assign another to change its genotype."""
+        return self.model.faces.clone_in(self._cohort.guild, self._read("lineage"))
+
+    @lineage.setter
+    def lineage(self, lineage: Clone) -> None:
+        ours = isinstance(lineage, Clone) and lineage.model is self.model
+        if not ours or lineage.guild != self._cohort.guild or lineage.slot is None:
+            raise InputError(f"{lineage!r} is not a current type of this model's {self.stage}.")
+        self._write("lineage", lineage.slot)
+
+    @property
+    def mother(self) -> Individual | None:
+        """Known in the step of its birth. She can be read even when she has left the cage."""
+        mothers = self._cohort.mothers
+        if mothers is None or "mother" not in self._cohort:
+            return None
+        return self.model.faces.individual(mothers, self._read("mother"))
+
+    @property
+    def parasitoid(self) -> Clone | None:
+        """The strain of the wasp that attacked it, if one has."""
+        slot = self._read("parasitoid", -1)
+        return self.model.faces.clone_in("wasps", slot) if slot >= 0 else None
+
+    def remove(self) -> None:
+        """Take it out of the run."""
+        if self.alive:
+            self._write("fate", Fate.REMOVED)
+        self.model.faces.hide(self)
+
+    def _read(self, column: str, default: Any = None) -> Any:
+        return self._cohort[column][self._row].item() if column in self._cohort else default
+
+    def _write(self, column: str, value: Any) -> None:
+        self.model.faces.check_changeable(self._cohort)
+        self._cohort[column][self._row] = value
+        self.model.faces.changed()
+
+
+class Adult(Individual):
+    """An adult host."""
+
+
+class Wasp(Individual):
+    """A parasitoid."""
+
+
+class Larva(Individual):
+    """A young host. It stays among the agents until its cohort goes, so its fate can be read."""
+
+    @property
+    def bean(self) -> Bean | None:
+        index = self._read("bean")
+        return None if index is None else self.model.faces.bean(self._cohort, index)
+
+    @property
+    def contest(self) -> bool:
+        """Whether it is of the contest type, which its mother's genotype decided."""
+        return bool(self._read("contest", False))
+
+    @contest.setter
+    def contest(self, value: bool) -> None:
+        if "contest" not in self._cohort:
+            raise InputError("these larvae do not compete in beans.")
+        self._write("contest", bool(value))
+
+
+class Bean(mesa.Agent):
+    """One bean of this step's tray."""
+
+    model: CageModel
+
+    def __init__(self, model: CageModel, cohort: Cohort, index: int) -> None:
+        super().__init__(model)
+        self.index, self._cohort = index, cohort
+
+    def __repr__(self) -> str:
+        return f"<Bean {self.index}>"
+
+    @property
+    def larvae(self) -> AgentSet:
+        """Its eggs and larvae, whatever their fate, but for those that were removed."""
+        edges = np.array([self.index, self.index + 1], np.int32)
+        rows = range(*np.searchsorted(self._cohort["bean"], edges))
+        return self.model.faces.individuals(self._cohort, rows)
+
+    def remove(self) -> None:
+        """Take it out of the run, with its larvae."""
+        for larva in list(self.larvae):
+            larva.remove()
+        self.model.faces.hide(self)
+
+
+class Clone(mesa.Agent):
+    """All the individuals of one heritable type. Its traits are attributes too."""
+
+    guild: ClassVar[Guild]
+    model: CageModel
+
+    def __init__(self, model: CageModel, id: int) -> None:
+        super().__init__(model)
+        self.id = id  # Its number in the pedigree and in lineages.csv.
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}>"
+
+    def __getattr__(self, name: str) -> Any:
+        if "id" in self.__dict__ and name in self.traits:
+            return self.traits[name]
+        return object.__getattribute__(self, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "id" in self.__dict__ and name in self.traits:
+            raise InputError(f"a type's {name} is fixed. Set it on the type's members instead.")
+        super().__setattr__(name, value)
+
+    @property
+    def name(self) -> str:
+        return self._origin.name or f"mutant {self.id}"
+
+    @property
+    def traits(self) -> dict[str, float]:
+        return dict(self._origin.traits)
+
+    @property
+    def born(self) -> int:
+        return self._origin.born
+
+    @property
+    def parent(self) -> Clone | None:
+        """The type that it mutated from, which can be read even when that has died out."""
+        parent = self._origin.parent
+        return None if parent is None else self.model.faces.clone(self.guild, parent)
+
+    @property
+    def slot(self) -> int | None:
+        """Its place in the cage's arrays; None for a mutant that has died out and given it up."""
+        cage = self.model.cage
+        slots = np.flatnonzero(cage.community.types(self.guild).ids == self.id).tolist()
+        return next((s for s in slots if not cage.pedigree.is_free(self.guild, s)), None)
+
+    @property
+    def number(self) -> float:
+        """Its living members that a census would count, per unit of size."""
+        slot = self.slot
+        return 0.0 if slot is None else float(self.model.faces.numbers(self.guild)[slot])
+
+    @property
+    def members(self) -> AgentSet:
+        """Its living individuals, of every stage."""
+        return self.model.faces.members(self.guild, self.slot)
+
+    def remove(self) -> None:
+        """Take all its members out of the run."""
+        for member in list(self.members):
+            member.remove()
+        self.model.faces.hide(self)
+
+    @property
+    def _origin(self) -> Origin:
+        return self.model.cage.pedigree.origins[self.guild][self.id]
+
+
+class Lineage(Clone):
+    """A host genotype or mutant lineage."""
+
+    guild = "hosts"
+
+
+class ParasitoidStrain(Clone):
+    """A wasp species or mutant strain."""
+
+    guild = "wasps"

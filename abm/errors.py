@@ -1,0 +1,22 @@
+"""The errors that a user is meant to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause, and the command line exits with 2."""
+
+
+class Explosion(Exception):
+    """A stage would draw more individuals than the run's ceiling allows."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(name.lower().replace("-", "_"), choices, n=1, cutoff=0.5)
+    if nearest:
+        return InputError(f"there is no {kind} {name!r}. Did you mean {nearest[0]!r}?")
+    listing = f"Choose from: {', '.join(choices)}." if choices else "There are none."
+    return InputError(f"there is no {kind} {name!r}. {listing}")

@@ -1,0 +1,207 @@
+"""Making agents when somebody asks for them, and retiring them when their rows are gone."""
+
+from __future__ import annotations
+
+import contextlib
+import weakref
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import mesa
+import numpy as np
+from mesa.agent import AgentSet
+
+from bruchid.abm.agents import (
+    Adult,
+    Bean,
+    Clone,
+    Individual,
+    Larva,
+    Lineage,
+    ParasitoidStrain,
+    Wasp,
+)
+from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.errors import InputError
+from bruchid.abm.system import Guild
+
+if TYPE_CHECKING:
+    from bruchid.abm.model import CageModel
+
+KINDS = (Bean, Larva, Adult, Wasp, Lineage, ParasitoidStrain)
+
+_CLONES: dict[Guild, type[Clone]] = {"hosts": Lineage, "wasps": ParasitoidStrain}
+
+
+class Faces:
+    """One agent for each row, bean and type that has been asked about, and no more."""
+
+    def __init__(self, model: CageModel) -> None:
+        self._model, self._cage = model, model.cage
+        # By (class, cohort or None, row or id).
+        self._made: dict[tuple[type, Cohort | None, int], Any] = {}
+        self._registered: set[mesa.Agent] = set()
+        self._hidden: weakref.WeakSet[mesa.Agent] = weakref.WeakSet()
+        self._complete: set[type] = set()
+        self._numbers: dict[Guild, np.ndarray] = {}
+        self._living: dict[Guild, set[int]] = {}
+        self._clones: weakref.WeakValueDictionary[tuple[Guild, int], Clone]
+        self._clones = weakref.WeakValueDictionary()
+        self._names: weakref.WeakKeyDictionary[Cohort, str] = weakref.WeakKeyDictionary()
+        self.moved()
+
+    def moved(self) -> None:
+        """The cage has run a stage or taken a release: retire the agents that have left it."""
+        self._complete.clear()
+        self.changed()
+        current = self._cage.cohorts
+        self._names.update({cohort: name for name, cohort in current.items()})
+        reachable = {None, *current.values(), *(cohort.mothers for cohort in current.values())}
+        for key, agent in list(self._made.items()):
+            self._register(agent, self._belongs(*key))
+            if key[1] not in reachable or (key[1] is None and agent.slot is None):
+                del self._made[key]
+
+    def changed(self) -> None:
+        """An agent has changed a row."""
+        self._complete -= set(_CLONES.values())
+        self._numbers.clear()
+        self._living.clear()
+
+    def show(self, kind: type) -> None:
+        """Make every agent of this class that is in the cage."""
+        if kind in self._complete or kind not in KINDS:
+            return
+        if issubclass(kind, Clone):
+            living = self._living_ids(kind.guild)
+            for (made_kind, _, id), agent in self._made.items():
+                if made_kind is kind:
+                    self._register(agent, id in living)
+            for id in sorted(living):
+                self.clone(kind.guild, id)
+        for cohort in self._cage.cohorts.values():
+            if kind is Bean:
+                for index in range(cohort.beans):
+                    self.bean(cohort, index)
+            elif kind is self._kind_of(cohort):
+                self.individuals(cohort, range(len(cohort)))
+        self._complete.add(kind)
+
+    def hide(self, agent: mesa.Agent) -> None:
+        if not isinstance(agent, Clone):
+            self._hidden.add(agent)
+        self._register(agent, False)
+
+    def individual(self, cohort: Cohort, row: int) -> Individual:
+        kind, name = self._kind_of(cohort), self._names.get(cohort, cohort.guild)
+        return self._face(kind, cohort, row, lambda: kind(self._model, name, cohort, row))
+
+    def individuals(self, cohort: Cohort, rows: Iterable[int]) -> AgentSet:
+        kind = self._kind_of(cohort)
+        agents = [self.individual(cohort, row) for row in rows if _is_shown(kind, cohort, row)]
+        return self._agent_set(agent for agent in agents if agent not in self._hidden)
+
+    def bean(self, cohort: Cohort, index: int) -> Bean:
+        return self._face(Bean, cohort, index, lambda: Bean(self._model, cohort, index))
+
+    def clone(self, guild: Guild, id: int) -> Clone:
+        # An extinct type stays the same object for as long as anybody holds it.
+        kind, agent = _CLONES[guild], self._clones.get((guild, id))
+        if agent is None:
+            agent = self._clones[guild, id] = self._face(
+                kind, None, id, lambda: kind(self._model, id)
+            )
+        return agent
+
+    def clone_in(self, guild: Guild, slot: int) -> Clone:
+        return self.clone(guild, int(self._cage.community.types(guild).ids[slot]))
+
+    def members(self, guild: Guild, slot: int | None) -> AgentSet:
+        return self._agent_set(
+            self.individual(cohort, int(row))
+            for cohort in self._cage.cohorts.values()
+            if cohort.guild == guild and self._is_changeable(cohort)
+            for row in np.flatnonzero((cohort["lineage"] == slot) & (cohort["fate"] == 0))
+        )
+
+    def numbers(self, guild: Guild) -> np.ndarray:
+        """The density of each type in the guild's compartments."""
+        if guild not in self._numbers:
+            community = self._cage.community
+            counted = (self._cage.densities(name) for name in community.members(guild))
+            self._numbers[guild] = sum(counted, np.zeros(len(community.types(guild))))
+        return self._numbers[guild]
+
+    def slot_with(self, cohort: Cohort, row: int, trait: str, value: float) -> int:
+        """The type that is this individual's but for one trait, founded if there is none."""
+        self.check_changeable(cohort)
+        scenario, types = self._cage.scenario, self._cage.community.types(cohort.guild)
+        parent = int(cohort["lineage"][row])
+        traits = scenario.vary(cohort.guild, types.row(parent), {trait: float(value)})
+        scenario.check_traits(traits)
+        for slot in range(len(types)):
+            if types.row(slot) == traits and not self._cage.pedigree.is_free(cohort.guild, slot):
+                return slot
+        return self._cage.add_mutant(cohort.guild, parent, traits)
+
+    def check_changeable(self, cohort: Cohort) -> None:
+        if not self._is_changeable(cohort):
+            raise InputError(
+                f"these {self._names.get(cohort, cohort.guild)} have finished their part in the "
+                "run, so a change would have no effect. Change the individuals that they became, "
+                "or stop within a step with model.step_to(STAGE)."
+            )
+
+    def _is_changeable(self, cohort: Cohort) -> bool:
+        cage = self._cage
+        if any(cage[name] is cohort for name in cage.community.compartments):
+            return True
+        return cage.stage is not None and not cohort.moved_on and cohort in cage.cohorts.values()
+
+    def _kind_of(self, cohort: Cohort) -> type[Individual]:
+        if cohort.guild == "wasps":
+            return Wasp
+        name = self._names.get(cohort)
+        compartment = self._cage.community.compartments.get(name or "")
+        return Adult if name is None or (compartment and not compartment.juvenile) else Larva
+
+    def _living_ids(self, guild: Guild) -> set[int]:
+        if guild not in self._living:
+            ids = self._cage.community.types(guild).ids
+            self._living[guild] = set(ids[self.numbers(guild) > 0].tolist())
+        return self._living[guild]
+
+    def _belongs(self, kind: type, cohort: Cohort | None, index: int) -> bool:
+        if cohort is None:
+            return index in self._living_ids("hosts" if kind is Lineage else "wasps")
+        if cohort not in self._cage.cohorts.values():
+            return False
+        return kind is Bean or (kind is self._kind_of(cohort) and _is_shown(kind, cohort, index))
+
+    def _face(self, kind: type, cohort: Cohort | None, index: int, make: Callable[[], Any]) -> Any:
+        key = (kind, cohort, index)
+        if key not in self._made:
+            # Mesa registers an agent as it is made.
+            self._made[key] = agent = make()
+            self._registered.add(agent)
+            self._register(agent, self._belongs(*key))
+        return self._made[key]
+
+    def _register(self, agent: mesa.Agent, wanted: bool) -> None:
+        if wanted and agent not in self._registered and agent not in self._hidden:
+            unique_id = agent.unique_id
+            self._model.register_agent(agent)
+            agent.unique_id = unique_id
+            self._registered.add(agent)
+        elif not wanted and agent in self._registered:
+            self._registered.remove(agent)
+            with contextlib.suppress(KeyError):
+                self._model.deregister_agent(agent)
+
+    def _agent_set(self, agents: Iterable[mesa.Agent]) -> AgentSet:
+        return AgentSet(list(agents), random=self._model.random)
+
+
+def _is_shown(kind: type, cohort: Cohort, row: int) -> bool:
+    fate = cohort["fate"][row]
+    return bool(fate != Fate.REMOVED.value if kind is Larva else fate == 0)

@@ -1,0 +1,37 @@
+"""The individuals that a replicate starts with."""
+
+import numpy as np
+
+from bruchid.abm.community import Community
+from bruchid.abm.compiling import kernel
+from bruchid.abm.samplers import invert, weight_table
+from bruchid.abm.streams import branch, decision, step_key, uniform
+
+
+def draw_founders(community: Community, seed: int, replicates: np.ndarray) -> np.ndarray:
+    """A state of whole counts for each replicate.
+
+    Each compartment holds its starting density times the size, rounded, and each founder draws
+    its type from the starting frequencies.
+    """
+    start = community.start() * community.scenario.size
+    founders = np.zeros((len(replicates), start.size))
+    for name, block in community.blocks.items():
+        count = round(float(start[block].sum()))
+        if count > 0:
+            label = decision(f"founders of {name}")
+            founders[:, block] = _draw_types(start[block], count, seed, replicates, label)
+    return founders
+
+
+@kernel
+def _draw_types(
+    frequencies: np.ndarray, count: int, seed: int, replicates: np.ndarray, label: int
+) -> np.ndarray:
+    counts = np.zeros((replicates.size, frequencies.size), np.int64)
+    table, guide = weight_table(frequencies)
+    for place in range(replicates.size):
+        stream = branch(step_key(seed, replicates[place], 0), label)
+        for founder in range(count):
+            counts[place, invert(table, guide, uniform(stream, founder))] += 1
+    return counts

@@ -1,0 +1,84 @@
+"""How large a run may be: refused beforehand where that is plain, stopped on the way otherwise."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError
+from bruchid.abm.scenario import Scenario
+
+MOST_INDIVIDUALS = 2**31 - 1  # Rows are numbered with 32 bits.
+BYTES_PER_INDIVIDUAL = 48  # A row of a cohort, and a stage's working arrays beside it.
+_BYTES_PER_CENSUS_VALUE = 32  # Eight, in the pieces, the joined table and the writer's copy.
+_LEAST_CEILING = 10**7
+_GROWTH_ALLOWED = 200
+
+
+@cache
+def total_memory() -> int:
+    """The machine's memory, or the container's share of it."""
+    memory = psutil.virtual_memory().total
+    try:
+        return int(min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text())))
+    except (OSError, ValueError):
+        return int(memory)
+
+
+def resolve_jobs(jobs: int | None) -> int:
+    """`jobs`, or the number of cores that this process may use."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cores()
+    if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= 1024:
+        raise InputError(f"jobs is {jobs!r}, but it must be a whole number from 1 to 1,024.")
+    return jobs
+
+
+def first_step(scenario: Scenario) -> float:
+    """About how many individuals the founders and all releases would draw in one step."""
+    founders = float(np.sum(Community.founding(scenario).start()))
+    founders += sum(release.number for release in scenario.releases)
+    per_founder = max(1.0, scenario.system.eggs_per_founder(scenario.parameters))
+    return founders * scenario.size * per_founder
+
+
+def ceiling(scenario: Scenario, *, as_rows: bool = True) -> int:
+    """The most individuals that one stage may draw. Refuses a run whose first step is past it.
+
+    Without `as_rows`, individuals pass through a small buffer and need no memory of their own.
+    """
+    individuals = first_step(scenario)
+    fitting = total_memory() // BYTES_PER_INDIVIDUAL if as_rows else MOST_INDIVIDUALS
+    most = min(fitting, MOST_INDIVIDUALS)
+    if individuals > most:
+        raise InputError(
+            f"size is {scenario.size:g}, so one step would draw about {individuals:.3g} "
+            f"individuals, which take {gigabytes(individuals * BYTES_PER_INDIVIDUAL)} of memory. "
+            f"This machine has {gigabytes(total_memory())}, and the limit here is {most:,} "
+            "individuals. Lower the size, or run the map."
+        )
+    usual = max(_LEAST_CEILING, _GROWTH_ALLOWED * individuals)
+    return int(min(most, scenario.settings.ceiling or usual))
+
+
+def check_census_fits(scenario: Scenario, replicates: int) -> None:
+    community = Community.founding(scenario)
+    values = len(community.columns) + 2 + community.dimension
+    needed = replicates * (scenario.steps + 1) * values * _BYTES_PER_CENSUS_VALUE
+    if needed > total_memory():
+        raise InputError(
+            f"{replicates:,} replicates of {scenario.steps:,} steps would take about "
+            f"{gigabytes(needed)} of memory, and this machine has {gigabytes(total_memory())}. "
+            "Lower replicates or steps, or use sweep, which writes as it goes."
+        )
+
+
+def gigabytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count < 1e18 else f"{count / 1e9:.2g} GB"
+
+
+def _cores() -> int:
+    return os.cpu_count() or 1

@@ -1,0 +1,154 @@
+"""A system's map as compiled code that any kernel can call.
+
+A map is reached through its address, and its parameters and traits through plain arrays. So a
+kernel that iterates, differentiates or fits "a map" is compiled once for all systems.
+"""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from bruchid.abm.compiling import c_function, inline_kernel, kernel
+from bruchid.abm.parameters import Parameters
+from bruchid.abm.system import System
+
+
+class CompiledMap(NamedTuple):
+    """A map with its values. A kernel may change the arrays in place between steps."""
+
+    address: int
+    parameters: np.ndarray  # In the order of `scalar_names`.
+    hosts: np.ndarray  # (type, trait)
+    wasps: np.ndarray
+    table: np.ndarray
+
+
+@cache
+def scalar_names(parameters: type[Parameters]) -> tuple[str, ...]:
+    """The parameters that a map can read: numbers, switches as 0 or 1, and choices by place."""
+    return tuple(
+        name
+        for name, field in parameters.model_fields.items()
+        if field.annotation in (float, int, bool) or get_origin(field.annotation) is Literal
+    )
+
+
+def scalar_values(p: Parameters) -> np.ndarray:
+    values = []
+    for name in scalar_names(type(p)):
+        value = getattr(p, name)
+        choices = get_args(type(p).model_fields[name].annotation)
+        values.append(choices.index(value) if choices else value)
+    return np.array(values or [0.0], dtype=float)
+
+
+def record_type(names: Sequence[str]) -> np.dtype:
+    """A record laid out like a row of floats. With no names it still has one column."""
+    return np.dtype([(name, np.float64) for name in names or ["unused"]])
+
+
+def map_address(system: System) -> int:
+    parameters = scalar_names(system.Parameters)
+    return int(_compile(system.map, parameters, system.host_traits, system.wasp_traits).address)
+
+
+@cache
+def _compile(function: Callable[..., None], *names: tuple[str, ...]) -> Any:
+    p, host, wasp = (numba.from_dtype(record_type(fields)) for fields in names)
+    vector = types.float64[::1]
+    arguments = (vector, vector, p, host[::1], wasp[::1], types.float64[:, ::1])
+    # The caller always passes all six; under the C convention a callee may ignore the last ones.
+    taken = len(inspect.signature(function).parameters)
+    return c_function(function, types.void(*arguments[:taken]))
+
+
+@intrinsic
+def _call(typing_context: Any, address: Any, *arrays: Any) -> Any:
+    """Call the map at `address`, presenting rows of floats as the records that it expects."""
+    packed = types.StarArgTuple.from_types(arrays)
+    if any(array.layout != "C" or array.dtype != types.float64 for array in arrays):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        now, after, p, hosts, wasps, table = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True)
+        )
+
+        def view(array: Any, dimensions: int) -> Any:
+            # With no owner, the callee skips reference counting.
+            borrowed = context.make_array(types.Array(types.float64, dimensions, "C"))
+            result = borrowed(context, builder)
+            shape = cgutils.unpack_tuple(builder, array.shape)[:dimensions]
+            strides = cgutils.unpack_tuple(builder, array.strides)[:dimensions]
+            context.populate_array(
+                result,
+                data=array.data,
+                shape=shape,
+                strides=strides,
+                itemsize=strides[-1],
+                meminfo=None,
+            )
+            return result._getvalue()
+
+        passed = [view(now, 1), view(after, 1), p.data, view(hosts, 1), view(wasps, 1)]
+        passed.append(view(table, 2))
+        function_type = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+        builder.call(builder.inttoptr(values[0], function_type.as_pointer()), passed)
+
+    return types.void(address, packed), generate
+
+
+@inline_kernel
+def advance(compiled: CompiledMap, now: np.ndarray, after: np.ndarray) -> None:
+    """One step of the map, from inside a kernel. Both states must be contiguous, and distinct."""
+    for place in range(after.size):
+        after[place] = 0.0
+    _call(
+        compiled.address,
+        now,
+        after,
+        compiled.parameters,
+        compiled.hosts,
+        compiled.wasps,
+        compiled.table,
+    )
+
+
+@kernel
+def advance_each(compiled: CompiledMap, states: np.ndarray) -> np.ndarray:
+    """The next state of each row of `states`."""
+    following = np.empty_like(states)
+    for row in range(states.shape[0]):
+        advance(compiled, states[row], following[row])
+    return following
+
+
+@kernel
+def iterate(compiled: CompiledMap, starts: np.ndarray, steps: int) -> np.ndarray:
+    """The orbit of each row of `starts`, as (start, step, state), with step 0 first."""
+    orbits = np.empty((starts.shape[0], steps + 1, starts.shape[1]))
+    for row in range(starts.shape[0]):
+        for place in range(starts.shape[1]):
+            orbits[row, 0, place] = starts[row, place]
+        for step in range(steps):
+            advance(compiled, orbits[row, step], orbits[row, step + 1])
+    return orbits
+
+
+@kernel
+def dot_each(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    sums = np.zeros(states.shape[0])
+    for row in range(states.shape[0]):
+        for place in range(weights.size):
+            if weights[place] != 0:
+                sums[row] += states[row, place] * weights[place]
+    return sums

@@ -1,0 +1,65 @@
+"""Environmental noise in a map: normal shocks to the square roots of census totals."""
+
+import math
+
+import numpy as np
+
+from bruchid.abm import streams
+from bruchid.abm.community import Community
+from bruchid.abm.compiling import kernel
+from bruchid.abm.maps import CompiledMap, advance
+from bruchid.abm.system import Total
+
+# What a total becomes when a shock would take its root below zero, as in Tuda & Shimada (2005).
+REMNANT = 0.5
+
+
+def iterate_with_noise(
+    community: Community, state: np.ndarray, first_step: int, steps: int, seed: int, replicate: int
+) -> np.ndarray:
+    """The orbit from `state`, which stands at `first_step`. With no noise, the plain orbit."""
+    noise = community.scenario.system.noise(community.scenario.parameters)
+    if noise is None:
+        return community.iterate(state, steps)
+    names, covariance = noise
+    totals = {column.name: column for column in community.columns if isinstance(column, Total)}
+    counted = np.array([community.weights(totals[name]) for name in names])
+    # Drawn from step 0 always, so that a release does not shift later shocks.
+    generator = streams.generator(streams.stream(seed, replicate, 0, "environment"))
+    normals = generator.standard_normal((first_step + steps, len(names)))[first_step:]
+    return _iterate(community.compiled, state, counted, _correlate(normals, covariance))
+
+
+def _correlate(normals: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    # The symmetric root exists for a singular covariance too, and is unique.
+    variances, axes = np.linalg.eigh(covariance)
+    root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    return (normals[:, :, None] * root).sum(axis=1)
+
+
+@kernel
+def shake(state: np.ndarray, counted: np.ndarray, shocks: np.ndarray) -> None:
+    """Shock the root of each total, whose places are a row of `counted`. The absent stay so."""
+    for total in range(shocks.size):
+        before = 0.0
+        for place in range(state.size):
+            before += state[place] * counted[total, place]
+        if before > 0:
+            root = math.sqrt(before) + shocks[total]
+            after = root * root if root > 0 else REMNANT
+            for place in range(state.size):
+                if counted[total, place]:
+                    state[place] = state[place] / before * after
+
+
+@kernel
+def _iterate(
+    compiled: CompiledMap, state: np.ndarray, counted: np.ndarray, shocks: np.ndarray
+) -> np.ndarray:
+    orbit = np.empty((shocks.shape[0] + 1, state.size))
+    for place in range(state.size):
+        orbit[0, place] = state[place]
+    for step in range(shocks.shape[0]):
+        advance(compiled, orbit[step], orbit[step + 1])
+        shake(orbit[step + 1], counted, shocks[step])
+    return orbit

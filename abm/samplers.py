@@ -1,0 +1,147 @@
+"""Poisson and weighted draws, each by inverting one uniform number.
+
+Inversion starts from a guide table (Chen & Asau 1974), so a draw takes about one comparison
+whatever the mean or the number of choices.
+"""
+
+import math
+
+import numpy as np
+
+from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.streams import uniform
+
+
+@inline_kernel
+def poisson_span(mean: float) -> tuple[int, int]:
+    """The lowest count in a Poisson table, and its length. Under 2**-53 lies outside."""
+    reach = 8.5 * math.sqrt(mean)
+    lowest = max(0, int(mean - reach))
+    return lowest, int(mean + reach) + 14 - lowest
+
+
+@kernel
+def fill_poisson_table(mean: float, lowest: int, table: np.ndarray) -> None:
+    """Cumulative Poisson chances from `lowest` up, by the ratio of each term to the last."""
+    term, total = 1.0, 0.0
+    for place in range(table.size):
+        total += term
+        table[place] = total
+        term *= mean / (lowest + place + 1)
+    _normalise(table)
+
+
+@kernel
+def fill_weight_table(weights: np.ndarray, table: np.ndarray) -> None:
+    """Cumulative shares of `weights`, whose sum must be positive."""
+    total = 0.0
+    for place in range(table.size):
+        total += weights[place]
+        table[place] = total
+    _normalise(table)
+
+
+@kernel
+def fill_guide(table: np.ndarray, guide: np.ndarray) -> None:
+    """For each of the guide's equal slices of [0, 1), a place at or before its first answer."""
+    guide[:] = 0
+    for place in range(table.size):
+        first_slice_past = int(table[place] * guide.size) + 1
+        if first_slice_past < guide.size:
+            guide[first_slice_past] = place + 1
+    latest = guide[0]
+    for part in range(guide.size):
+        latest = max(latest, guide[part])
+        guide[part] = latest
+
+
+@inline_kernel
+def invert(table: np.ndarray, guide: np.ndarray, chance: float) -> int:
+    """The first place whose cumulative share exceeds `chance`, which is in [0, 1)."""
+    place = np.uint64(guide[np.uint64(np.int64(chance * guide.size))])
+    # The first step is taken without a branch, which would be mispredicted often.
+    place += np.uint64(table[place] <= chance)
+    while table[place] <= chance:
+        place += np.uint64(1)
+    return int(np.int64(place))
+
+
+@inline_kernel
+def guide_size(places: int) -> int:
+    """A power of two, so that scaling a chance by it is exact."""
+    size = 64
+    while size < 2 * places:
+        size *= 2
+    return size
+
+
+@kernel
+def poisson_table(mean: float) -> tuple[int, np.ndarray, np.ndarray]:
+    lowest, length = poisson_span(mean)
+    table = np.empty(length)
+    guide = np.empty(guide_size(length), np.uint32)
+    fill_poisson_table(mean, lowest, table)
+    fill_guide(table, guide)
+    return lowest, table, guide
+
+
+@kernel
+def weight_table(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    table = np.empty(weights.size)
+    guide = np.empty(guide_size(weights.size), np.uint32)
+    fill_weight_table(weights, table)
+    fill_guide(table, guide)
+    return table, guide
+
+
+@kernel
+def poisson_counts(stream: np.uint64, means: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """A Poisson count for each row, with the mean of its class."""
+    counts = np.empty(classes.size, np.int64)
+    if means.size == 1:
+        lowest, table, guide = poisson_table(means[0])
+        for row in range(classes.size):
+            counts[row] = lowest + invert(table, guide, uniform(stream, row))
+        return counts
+    order, starts = sort_by_class(classes, means.size)
+    for group in range(means.size):
+        if starts[group] < starts[group + 1]:
+            lowest, table, guide = poisson_table(means[group])
+            for row in order[starts[group] : starts[group + 1]]:
+                counts[row] = lowest + invert(table, guide, uniform(stream, row))
+    return counts
+
+
+@kernel
+def weighted_choices(stream: np.uint64, weights: np.ndarray, count: int) -> np.ndarray:
+    """`count` independent places in `weights`, each drawn by its share."""
+    chosen = np.zeros(count, np.int32)
+    if count > 0 and weights.size > 1:
+        table, guide = weight_table(weights)
+        for row in range(count):
+            chosen[row] = invert(table, guide, uniform(stream, row))
+    return chosen
+
+
+@kernel
+def sort_by_class(classes: np.ndarray, class_count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows in stable order of class, and where each class starts in that order."""
+    starts = np.zeros(class_count + 1, np.int64)
+    for group in classes:
+        starts[group + 1] += 1
+    for group in range(class_count):
+        starts[group + 1] += starts[group]
+    filled = starts.copy()
+    order = np.empty(classes.size, np.int32)
+    for row in range(classes.size):
+        order[filled[classes[row]]] = row
+        filled[classes[row]] += 1
+    return order, starts
+
+
+@inline_kernel
+def _normalise(table: np.ndarray) -> None:
+    # Dividing, not multiplying by a reciprocal, makes the last entry exactly 1.
+    total = table[table.size - 1]
+    for place in range(table.size):
+        table[place] /= total

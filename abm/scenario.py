@@ -1,0 +1,243 @@
+"""A scenario: a system, its parameters, and what is done to the cage."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from bruchid.abm import formula
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.parameters import Parameters, chance, limits_of, parameter, validate
+from bruchid.abm.streams import MAX_SEED
+from bruchid.abm.system import GUILDS, Guild, Kind, System, Total
+
+FORMAT = 1
+
+
+class Release(Parameters):
+    """Individuals added to the cage. The census of `step` includes them."""
+
+    step: int = parameter(0, "", "the step at which they are added")
+    into: str = pydantic.Field(description="a census total or a compartment")
+    number: float = parameter(..., "", "how many, per unit of size; at least one individual")
+    name: str = pydantic.Field("", max_length=100, description="a name for their type")
+    traits: dict[str, float] = pydantic.Field(
+        default_factory=dict, description="traits that differ from the resident's"
+    )
+
+
+class Evolution(Parameters):
+    """The trait that evolves, how it mutates, and what is traded against it."""
+
+    trait: str = pydantic.Field(description="the trait that evolves")
+    low: float = parameter(0.0, "", "its lowest value", low=None)
+    high: float = parameter(1.0, "", "its highest value", low=None)
+    mutation_chance: float = chance(0.0, "", "chance that a newborn agent founds a new type")
+    mutation_step: float = parameter(0.01, "", "standard deviation of a mutation", above=0)
+    trade_offs: dict[str, str] = pydantic.Field(
+        default_factory=dict, description="other traits, each as a formula"
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check_range(self) -> Evolution:
+        if self.low >= self.high:
+            raise ValueError(f"low is {self.low:g}, but it must be below high, {self.high:g}.")
+        return self
+
+
+class Settings(Parameters):
+    """All of a scenario but its system and parameters."""
+
+    description: str = pydantic.Field("", description="what the scenario shows")
+    steps: int = parameter(30, "", "steps to run", low=1, high=10**8)
+    size: float = parameter(1.0, "", "enlarges the arena and keeps the densities", above=0)
+    replicates: int = parameter(200, "", "replicates in a comparison", low=1, high=10**9)
+    seed: int | None = parameter(None, "", "without it, one is drawn", high=MAX_SEED)
+    ceiling: int | None = parameter(
+        None, "", "a replicate stops before it would draw more individuals at once", low=1
+    )
+    evolution: Evolution | None = None
+    releases: tuple[Release, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A checked, frozen scenario. `replace` gives a changed copy."""
+
+    name: str
+    system: System
+    parameters: Any
+    settings: Settings
+
+    @classmethod
+    def build(cls, system: System, entries: Mapping[str, Any], name: str = "") -> Scenario:
+        """A scenario from a scenario file's entries, less those that name the system."""
+        rest = {key: value for key, value in entries.items() if key != "parameters"}
+        for key in rest.keys() - Settings.model_fields.keys():
+            if key in system.Parameters.model_fields:
+                raise InputError(f"{key} is a parameter: put it under [parameters].")
+            raise unknown_name("setting", key, [*Settings.model_fields, "parameters", "system"])
+        given = entries.get("parameters", {})
+        for key in given if isinstance(given, Mapping) else ():
+            if key in Settings.model_fields and key not in system.Parameters.model_fields:
+                raise InputError(f"{key} is a setting: put it above [parameters].")
+        parameters = validate(system.Parameters, given)
+        scenario = cls(name or system.name, system, parameters, validate(Settings, rest, "setting"))
+        scenario._check()
+        return scenario
+
+    @property
+    def steps(self) -> int:
+        return self.settings.steps
+
+    @property
+    def size(self) -> float:
+        return self.settings.size
+
+    @property
+    def evolution(self) -> Evolution | None:
+        return self.settings.evolution
+
+    @property
+    def releases(self) -> tuple[Release, ...]:
+        return self.settings.releases
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Scenario:
+        """A copy with some parameters or settings changed; a value of None changes nothing.
+
+        A dotted name reaches into a table, or into a list by name or by place from 1:
+        `evolution.mutation_chance`, `releases.1.step`.
+        """
+        entries = copy.deepcopy(self._entries())
+        for name, value in {**(changes or {}), **named}.items():
+            if value is None:
+                continue
+            head = name.split(".")[0]
+            known = self.system.Parameters.model_fields
+            if head not in known and head not in Settings.model_fields:
+                raise unknown_name("parameter", head, [*known, "steps", "size"])
+            plain = value.item() if isinstance(value, np.generic) else value
+            _assign(entries["parameters"] if head in known else entries, name, plain)
+        return Scenario.build(self.system, entries, self.name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The resolved scenario, as the entries of a scenario file."""
+        return {"format": FORMAT, **self.system.identity(), **self._entries()}
+
+    def guild_of(self, trait: str) -> Guild:
+        for guild in GUILDS:
+            if trait in self.system.traits(guild):
+                return guild
+        raise unknown_name("trait", trait, self.system.host_traits + self.system.wasp_traits)
+
+    def kinds(self, guild: Guild) -> list[Kind]:
+        """The system's starting types, placed on the scenario's trade-off curves."""
+        kinds = self.system.kinds(self.parameters, guild)
+        return [Kind(kind.name, self.vary(guild, kind.traits, {})) for kind in kinds]
+
+    def vary(
+        self, guild: Guild, traits: Mapping[str, float], changes: Mapping[str, float]
+    ) -> dict[str, float]:
+        """`traits` with `changes`; a trait under a trade-off follows it unless it is changed."""
+        varied = {**traits, **changes}
+        for trait in changes:
+            if trait not in traits:
+                raise unknown_name(f"trait of {guild} named", trait, traits)
+        if self.evolution and self.evolution.trait in traits:
+            constants = {n: v for n, v in self.parameters if isinstance(v, int | float)}
+            for trait, text in self.evolution.trade_offs.items():
+                if trait not in changes:
+                    varied[trait] = formula.evaluate(text, constants | varied)
+        return varied
+
+    def trait_limits(self, trait: str) -> tuple[float, float]:
+        """The range of the parameter named for the trait, or for its initial value."""
+        fields = self.system.Parameters.model_fields
+        field = fields.get(trait) or fields.get(f"initial_{trait}")
+        return limits_of(field) if field else (-math.inf, math.inf)
+
+    def check_traits(self, traits: Mapping[str, float]) -> None:
+        for trait, value in traits.items():
+            low, high = self.trait_limits(trait)
+            if not math.isfinite(value):
+                raise InputError(f"{trait} comes to {value}, but it must be a finite number.")
+            if not low <= value <= high:
+                allowed = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+                raise InputError(f"{trait} comes to {value:g}, but it must be {allowed}.")
+
+    def target_of(self, release: Release) -> tuple[str, Guild, dict[str, float]]:
+        """The compartment that a release enters, its guild, and the newcomers' traits."""
+        p = self.parameters
+        guilds = {c.name: c.guild for c in self.system.compartments(p)}
+        targets: dict[str, tuple[str, int | None]] = {name: (name, None) for name in guilds}
+        for column in self.system.columns(p):
+            if isinstance(column, Total):
+                targets[column.name] = (column.compartments[0], column.species)
+        if release.into not in targets:
+            raise unknown_name("population", release.into, targets)
+        compartment, species = targets[release.into]
+        guild = guilds[compartment]
+        kinds = [k for k in self.kinds(guild) if species in (None, k.traits.get("species"))]
+        like = next((kind for kind in kinds if kind.name == release.name), kinds[0])
+        traits = self.vary(guild, like.traits, release.traits)
+        self.check_traits(traits)
+        return compartment, guild, traits
+
+    def _entries(self) -> dict[str, Any]:
+        settings = self.settings.model_dump(mode="json", exclude_none=True)
+        parameters = self.parameters.model_dump(mode="json", exclude_none=True)
+        return {**settings, "parameters": parameters}
+
+    def _check(self) -> None:
+        if self.evolution:
+            try:
+                self._check_evolution(self.evolution)
+            except InputError as error:
+                raise InputError(f"in evolution, {error}") from None
+        for place, release in enumerate(self.releases, start=1):
+            try:
+                self.target_of(release)
+            except InputError as error:
+                raise InputError(f"in releases.{place}, {error}") from None
+
+    def _check_evolution(self, evolution: Evolution) -> None:
+        guild = self.guild_of(evolution.trait)
+        others = [trait for trait in self.system.traits(guild) if trait != evolution.trait]
+        for trait in evolution.trade_offs:
+            if trait not in others:
+                raise unknown_name(f"trait to trade against {evolution.trait} named", trait, others)
+        resident = self.kinds(guild)[0].traits
+        self.check_traits(resident)
+        for value in np.linspace(evolution.low, evolution.high, 21):
+            try:
+                self.check_traits(self.vary(guild, resident, {evolution.trait: float(value)}))
+            except InputError as error:
+                raise InputError(f"where {evolution.trait} is {value:g}, {error}") from None
+
+
+def _assign(entries: Any, dotted: str, value: Any) -> None:
+    *path, last = dotted.split(".")
+    for part in path:
+        key = _key(entries, part, dotted)
+        entries = entries.setdefault(key, {}) if isinstance(entries, dict) else entries[key]
+    entries[_key(entries, last, dotted)] = value
+
+
+def _key(entries: Any, part: str, dotted: str) -> Any:
+    if isinstance(entries, dict):
+        return part
+    if not isinstance(entries, list):
+        raise InputError(f"{dotted} names a part of something that has no parts.")
+    places = {str(place + 1): place for place in range(len(entries))}
+    for place, entry in enumerate(entries):
+        if isinstance(entry, dict) and entry.get("name"):
+            places[entry["name"]] = place
+    if part not in places:
+        raise unknown_name(f"entry of {dotted.split('.')[0]} named", part, places)
+    return places[part]

@@ -1,0 +1,98 @@
+"""`simulate`: replicates of one scenario, as tables."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from numba.core import event
+
+from bruchid.abm import limits, store
+from bruchid.abm.engine import Engine, Progress, Stretch, follow
+from bruchid.abm.recording import Recorder
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.streams import resolve_seed
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run. Its scenario holds the seed and the number of replicates."""
+
+    scenario: Scenario
+    engine: Engine
+    census: pd.DataFrame = field(repr=False)
+    lineages: pd.DataFrame | None = field(repr=False)  # Each type's number through time.
+    pedigree: pd.DataFrame | None = field(repr=False)  # Each type's parent, dates and traits.
+    eggs: int
+    seconds: float
+    stopped: dict[int, int]  # The last step of each replicate that exploded.
+
+    @property
+    def seed(self) -> int:
+        return resolve_seed(self.scenario.settings.seed)
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
+        """Write a result folder, which must be new or empty unless `overwrite` is given."""
+        with store.new_result(folder, overwrite=overwrite) as draft:
+            self.write(draft)
+        return Path(folder)
+
+    def write(self, draft: Path, command: str = "run", **details: object) -> None:
+        """Write the tables and run.json into a folder from `store.new_result`."""
+        for name in ("census", "lineages", "pedigree"):
+            if getattr(self, name) is not None:
+                store.write_table(getattr(self, name), draft / f"{name}.csv")
+        outcome = {"engine": self.engine, "eggs": self.eggs, "stopped": self.stopped}
+        store.write_manifest(draft, command, self.scenario, **outcome, **details)
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    engine: Engine = "agents",
+    replicates: int = 1,
+    steps: int | None = None,
+    size: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    lineages: bool = True,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a scenario's agents, or its map. `.census` of the result is a pandas table.
+
+    Without a seed here or in the scenario, one is drawn. `jobs` threads (by default, all cores)
+    never change the result. `lineages=False` leaves out the record of types.
+    """
+    seed = resolve_seed(seed, scenario.settings.seed)
+    scenario = scenario.replace(steps=steps, size=size, seed=seed, replicates=replicates)
+    return run_resolved(scenario, engine, jobs, lineages=lineages, progress=progress)
+
+
+def run_resolved(
+    scenario: Scenario,
+    engine: Engine,
+    jobs: int | None,
+    *,
+    lineages: bool = True,
+    progress: Progress | None = None,
+    watch: Callable[[Stretch], None] | None = None,
+) -> Result:
+    """Run a scenario that holds its seed and replicates, showing each stretch to `watch`."""
+    seed, replicates = resolve_seed(scenario.settings.seed), scenario.settings.replicates
+    threads = limits.resolve_jobs(jobs)
+    stretches = follow(scenario, seed, range(replicates), engine=engine, jobs=threads)
+    limits.check_census_fits(scenario, replicates)
+    recorder, rows = Recorder(lineages=lineages), 0
+    compiling = event.TimingListener()
+    started = time.perf_counter()
+    with event.install_listener("numba:compiler_lock", compiling):
+        for stretch in stretches:
+            recorder.add(stretch)
+            if watch:
+                watch(stretch)
+            rows += stretch.numbers.shape[0] * stretch.numbers.shape[1]
+            if progress:
+                progress(rows, replicates * (scenario.steps + 1))
+    seconds = time.perf_counter() - started - (compiling.duration if compiling.done else 0)
+    return Result(scenario, engine, seconds=seconds, **vars(recorder.tables()))

@@ -1,0 +1,27 @@
+"""The parts of a life cycle, shared by all systems.
+
+Each takes the cage and a cohort, gives every living individual its own draw, and either marks
+fates in place or returns a new cohort. A rate or chance may be one number, or an array with a
+value for each type of the cohort's guild.
+"""
+
+from bruchid.abm.stages.attack import attack, parasitise, succumb, wasps_from
+from bruchid.abm.stages.competition import contest, scramble
+from bruchid.abm.stages.inheritance import mutate, step_to_neighbours
+from bruchid.abm.stages.laying import breed, lay_eggs
+from bruchid.abm.stages.survival import befalls, survive
+
+__all__ = [
+    "attack",
+    "befalls",
+    "breed",
+    "contest",
+    "lay_eggs",
+    "mutate",
+    "parasitise",
+    "scramble",
+    "step_to_neighbours",
+    "succumb",
+    "survive",
+    "wasps_from",
+]

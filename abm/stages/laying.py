@@ -1,0 +1,186 @@
+"""Births: Poisson eggs scattered over beans, or Poisson broods with no beans."""
+
+import numpy as np
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.cohort import Cohort, Fate, rows_with
+from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.samplers import (
+    invert,
+    poisson_counts,
+    poisson_table,
+    sort_by_class,
+    weight_table,
+)
+from bruchid.abm.stages.rates import Rate, by_class
+from bruchid.abm.streams import draw, uniform
+
+# One draw serves an egg: its top 31 bits pick the mother, and its low 31 its type and hatching.
+MOTHER_TICKS = 2.0**31
+LUCK_TICKS = 2.0**31
+
+_UNHATCHED = Fate.UNHATCHED.value
+
+
+def breed(cage: Cage, parents: Cohort, mean: Rate, by: np.ndarray | None = None) -> Cohort:
+    """Each living parent leaves Poisson(`mean`) offspring of its own lineage."""
+    mothers = draw_broods(cage, parents, rows_with(parents["fate"], 0), mean, "brood", by)
+    cage.drawn += len(mothers)
+    return Cohort(parents.guild, parents["lineage"].take(mothers), mothers=parents, mother=mothers)
+
+
+def draw_broods(
+    cage: Cage,
+    parents: Cohort,
+    rows: np.ndarray,
+    mean: Rate,
+    decision: str,
+    by: np.ndarray | None = None,
+) -> np.ndarray:
+    """Draw a Poisson brood for each of `rows`, and return each offspring's parent's row."""
+    means, classes = by_class(parents, mean, by)
+    classes = classes.take(rows)
+    expected = means[0] * len(rows) if means.size == 1 else means.take(classes).sum()
+    cage.make_room(expected if len(rows) else 0)
+    return repeat_ascending(rows, poisson_counts(cage.stream(decision), means, classes))
+
+
+def lay_eggs(
+    cage: Cage,
+    mothers: Cohort,
+    fecundity: Rate,
+    beans: float,
+    *,
+    contest_chance: Rate = 0.0,
+    contest_hatch: Rate = 1.0,
+    scramble_hatch: Rate = 1.0,
+) -> Cohort:
+    """Each mother lays Poisson(`fecundity` × her weight) eggs, each on a uniformly drawn bean.
+
+    The larvae come in order of bean. Each is of the contest type with its mother's
+    `contest_chance`, and hatches with the chance for its type.
+
+    Independent Poisson eggs can be drawn bean by bean with the same law: a Poisson count for each
+    bean, then a mother for each egg. That writes memory in order. A fraction of a bean is a bean
+    that is there with that chance, which keeps the expectation for any `beans`.
+    """
+    types = len(cage.community.types(mothers.guild))
+    rates = (fecundity, contest_chance, contest_hatch, scramble_hatch)
+    fecundities, *chances = (np.resize(by_class(mothers, rate)[0], types) for rate in rates)
+    expected = mothers.tally(types) * fecundities
+    total = sum_in_order(expected)
+    cage.make_room(max(total, total / beans, beans))
+    tray = beans_in_tray(cage.stream("spare bean"), beans)
+    clutches = _draw_clutches(cage.stream("clutch"), total / beans, tray)
+    living = rows_with(mothers["fate"], 0)
+    weights = mothers["weight"].take(living) if "weight" in mothers else np.empty(0)
+    lineage, mother, bean, is_contest, fate = _draw_eggs(
+        cage.stream("egg"), clutches, expected, living, mothers["lineage"], weights, *chances
+    )
+    cage.drawn += len(lineage)
+    columns = {"mother": mother, "bean": bean, "contest": is_contest, "fate": fate}
+    return Cohort(mothers.guild, lineage, mothers=mothers, beans=tray, **columns)
+
+
+@kernel
+def sum_in_order(numbers: np.ndarray) -> float:
+    total = 0.0
+    for number in numbers:
+        total += number
+    return total
+
+
+@kernel
+def beans_in_tray(stream: np.uint64, beans: float) -> int:
+    whole = int(beans)
+    return whole + int(uniform(stream, 0) < beans - whole)
+
+
+@inline_kernel
+def mother_tick(bits: np.uint64) -> np.uint32:
+    return np.uint32(bits >> np.uint64(33))
+
+
+@inline_kernel
+def luck(bits: np.uint64) -> np.uint32:
+    return np.uint32(bits & np.uint64(0x7FFFFFFF))
+
+
+@inline_kernel
+def hatching_bounds(q: float, contest_hatch: float, scramble_hatch: float) -> tuple[int, int]:
+    """Luck below the first makes a contest larva, and from the second up a scramble larva."""
+    contest_below = int(q * contest_hatch * LUCK_TICKS + 0.5)
+    scramble_from = int(LUCK_TICKS) - int((1 - q) * scramble_hatch * LUCK_TICKS + 0.5)
+    return contest_below, max(contest_below, scramble_from)
+
+
+@kernel
+def _draw_clutches(stream: np.uint64, mean: float, beans: int) -> np.ndarray:
+    lowest, table, guide = poisson_table(mean)
+    clutches = np.empty(beans, np.int64)
+    for bean in range(beans):
+        clutches[bean] = lowest + invert(table, guide, uniform(stream, bean))
+    return clutches
+
+
+@kernel
+def _draw_eggs(
+    stream: np.uint64,
+    clutches: np.ndarray,
+    expected: np.ndarray,
+    living: np.ndarray,
+    mothers_lineage: np.ndarray,
+    weights: np.ndarray,
+    q: np.ndarray,
+    contest_hatch: np.ndarray,
+    scramble_hatch: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    bean = repeat_ascending(np.arange(clutches.size), clutches)
+    lineage, mother = np.empty(bean.size, np.int32), np.empty(bean.size, np.int32)
+    is_contest, fate = np.empty(bean.size, np.bool_), np.empty(bean.size, np.uint8)
+    if bean.size == 0:
+        return lineage, mother, bean, is_contest, fate
+
+    # Mothers stand on [0, 1) in order of lineage, each as wide as her share of the eggs.
+    table, guide = weight_table(expected)
+    order, starts = sort_by_class(mothers_lineage[living], expected.size)
+    running = np.zeros(weights.size + 1)
+    for place in range(weights.size):
+        running[place + 1] = running[place] + weights[order[place]]
+
+    for egg in range(bean.size):
+        bits = draw(stream, egg)
+        position = mother_tick(bits) / MOTHER_TICKS
+        line = invert(table, guide, position)
+        left = table[line - 1] if line else 0.0
+        within = (position - left) / (table[line] - left)
+        first, end = starts[line], starts[line + 1]
+        if weights.size:
+            reach = running[first] + within * (running[end] - running[first])
+            place = np.searchsorted(running, reach, side="right") - 1
+        else:
+            place = first + int(within * (end - first))
+        lineage[egg], mother[egg] = line, living[order[min(place, end - 1)]]
+
+        contest_below, scramble_from = hatching_bounds(
+            q[line], contest_hatch[line], scramble_hatch[line]
+        )
+        unhatched = (luck(bits) >= contest_below) & (luck(bits) < scramble_from)
+        is_contest[egg] = luck(bits) < int(q[line] * LUCK_TICKS + 0.5)
+        fate[egg] = _UNHATCHED * unhatched
+    return lineage, mother, bean, is_contest, fate
+
+
+@kernel
+def repeat_ascending(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """np.repeat for ascending `values`, by marking and filling, as a loop per count mispredicts."""
+    repeated = np.zeros(counts.sum() + 1, np.int32)
+    start = np.uint64(0)
+    for place in range(values.size):
+        repeated[start] = values[place]
+        start += np.uint64(counts[place])
+    latest = np.int32(0)
+    for row in range(repeated.size):
+        latest = max(latest, repeated[row])
+        repeated[row] = latest
+    return repeated[:-1]

@@ -1,0 +1,107 @@
+"""Counter-based random streams.
+
+A stream is a 64-bit key, made from the seed, the replicate, the step and the name of a decision.
+Its n-th draw is SplitMix64 (Steele, Lea & Flood 2014) at position n, and n is the row of the
+individual concerned. No state passes from draw to draw, so threads, order and onlookers cannot
+change a result, and loops over individuals vectorise.
+"""
+
+import hashlib
+import secrets
+from functools import cache
+
+import numpy as np
+
+from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.errors import InputError
+
+MAX_SEED = 2**63 - 1  # The largest whole number that TOML can hold.
+
+_GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+
+
+def resolve_seed(*candidates: int | None) -> int:
+    """The first seed that was given, or a fresh one short enough to retype."""
+    seed = next((given for given in candidates if given is not None), None)
+    if seed is None:
+        return secrets.randbelow(10**9)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise InputError(f"seed is {seed!r}, but it must be a whole number.")
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"seed is {seed}, but it must be from 0 to {MAX_SEED}.")
+    return int(seed)
+
+
+@inline_kernel
+def mix(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
+    bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline_kernel
+def position_of(stream: np.uint64, row: int) -> np.uint64:
+    """What `draw` mixes. A hot loop can step it along, and so save a multiplication."""
+    return stream + np.uint64(row) * _GOLDEN_GAMMA
+
+
+@inline_kernel
+def draw(stream: np.uint64, row: int) -> np.uint64:
+    """The 64 random bits that `stream` holds for `row`."""
+    return mix(position_of(stream, row))
+
+
+@inline_kernel
+def uniform(stream: np.uint64, row: int) -> float:
+    """The same draw as a number in [0, 1)."""
+    return float(np.int64(draw(stream, row) >> np.uint64(11))) * 2.0**-53
+
+
+@inline_kernel
+def below(stream: np.uint64, row: int, count: int) -> np.uint64:
+    """The same draw as a whole number in [0, count)."""
+    return np.uint64(np.int64(uniform(stream, row) * count))
+
+
+@inline_kernel
+def branch(stream: np.uint64, label: int) -> np.uint64:
+    """A new stream. Mixing the label first keeps its key off the parent's own sequence."""
+    return mix(stream ^ mix(np.uint64(label) + _GOLDEN_GAMMA))
+
+
+@kernel
+def step_key(seed: int, replicate: int, step: int) -> np.uint64:
+    """The key from which all the streams of one step of one replicate branch."""
+    return branch(branch(branch(_GOLDEN_GAMMA, seed), replicate), step)
+
+
+@cache
+def decision(name: str, use: int = 0) -> int:
+    """The label of a named decision, the `use`-th time that it is made within a step."""
+    digest = hashlib.blake2b(f"{name}/{use}".encode(), digest_size=8).digest()
+    return int.from_bytes(digest, "little") >> 1
+
+
+def stream(seed: int, replicate: int, step: int, name: str, use: int = 0) -> np.uint64:
+    return np.uint64(_stream(seed, replicate, step, decision(name, use)))
+
+
+def generator(key: np.uint64) -> np.random.Generator:
+    """A NumPy generator on a stream, for distributions that no kernel needs."""
+    return np.random.Generator(np.random.Philox(key=int(key)))
+
+
+@kernel
+def uniforms(key: np.uint64, count: int) -> np.ndarray:
+    """The stream's first `count` draws, each in [0, 1)."""
+    numbers = np.empty(count)
+    for row in range(count):
+        numbers[row] = uniform(key, row)
+    return numbers
+
+
+@kernel
+def _stream(seed: int, replicate: int, step: int, label: int) -> np.uint64:
+    return branch(step_key(seed, replicate, step), label)

@@ -1,0 +1,215 @@
+"""What a system is: two descriptions of one life cycle, and what they both count."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from bruchid.abm.parameters import Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from bruchid.abm.cage import Cage
+    from bruchid.abm.scenario import Scenario
+    from bruchid.abm.simulation import Result
+
+Guild = Literal["hosts", "wasps"]
+GUILDS: tuple[Guild, ...] = ("hosts", "wasps")
+
+
+@dataclass(frozen=True)
+class Compartment:
+    """Individuals that live from one step to the next: a cohort in the cage, a block of the state.
+
+    The block has a number for each of the guild's types, in each of `classes` classes (ages or
+    patches) in turn. The cohort gives each individual's class in its column `group`.
+    """
+
+    name: str
+    guild: Guild
+    juvenile: bool = False
+    classes: int = 1
+
+
+@dataclass(frozen=True)
+class Total:
+    """A census column: the number in some compartments, by default the one of the same name.
+
+    `species` keeps the types whose trait `species` has that value.
+    """
+
+    name: str
+    of: tuple[str, ...] = ()
+    species: int | None = None
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.of or (self.name,)
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A census column: the mean of a trait in some compartments, empty when nobody is there."""
+
+    name: str
+    trait: str
+    of: tuple[str, ...]
+    species: int | None = None
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.of
+
+
+@dataclass(frozen=True)
+class Heads:
+    """A census column: individuals counted without their weights. The map has no such number."""
+
+    name: str
+    of: str
+
+
+Column = Total | Mean | Heads
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A host lineage or wasp strain that a system starts with."""
+
+    name: str
+    traits: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """Something to show in a report. `values` go into the command's JSON."""
+
+    name: str  # Of its files.
+    caption: str
+    draw: Callable[[], Figure] | None = None
+    table: pd.DataFrame | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+class System:
+    """A life cycle, as a map and as rules for individuals.
+
+    A subclass sets `name` and `Parameters`, and writes `compartments`, `start` and `map`.
+    With `life_cycle` it has agents too. The rest have defaults. Every method takes the
+    parameters as `p`, and keeps no state.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str] = ""
+    source: ClassVar[str] = ""
+    Parameters: ClassVar[type[Parameters]] = Parameters
+
+    # Heritable numbers. Each type's come from `kinds`, by default from the parameter of that name.
+    host_traits: ClassVar[tuple[str, ...]] = ()
+    wasp_traits: ClassVar[tuple[str, ...]] = ()
+
+    # map(now, after, p, hosts, wasps, table) writes the next state into `after`, which is zeroed.
+    # numba compiles it. `hosts[i].trait` and `wasps[j].trait` read the types. Arguments after `p`
+    # may be left off the end. Wrap it in staticmethod.
+    map: ClassVar[Callable[..., None]]
+
+    def compartments(self, p: Any) -> Sequence[Compartment]:
+        raise NotImplementedError
+
+    def start(self, p: Any) -> Mapping[str, Any]:
+        """Densities at step 0 by compartment: one for the first type, or its whole block."""
+        raise NotImplementedError
+
+    def life_cycle(self, cage: Cage, p: Any) -> Iterator[str]:
+        """One step for the individuals. It yields each stage's name when that stage is done."""
+        raise NotImplementedError
+
+    def columns(self, p: Any) -> Sequence[Column]:
+        """The census: by default each compartment's total, then the mean of each trait."""
+        compartments = self.compartments(p)
+        columns: list[Column] = [Total(compartment.name) for compartment in compartments]
+        for guild in GUILDS:
+            members = tuple(c.name for c in compartments if c.guild == guild)
+            columns += [Mean(f"mean_{trait}", trait, members) for trait in self.traits(guild)]
+        return columns
+
+    def kinds(self, p: Any, guild: Guild) -> Sequence[Kind]:
+        """The guild's types at step 0; at least one."""
+        return [Kind("resident", {trait: getattr(p, trait) for trait in self.traits(guild)})]
+
+    def table(self, p: Any) -> np.ndarray:
+        """A two-dimensional array for the map, for what does not fit in parameters or traits."""
+        return np.zeros((0, 0))
+
+    def noise(self, p: Any) -> tuple[Sequence[str], np.ndarray] | None:
+        """Environmental noise in the map: census totals, and their square roots' covariance."""
+        return None
+
+    def brood(self, p: Any) -> float:
+        """The most newcomers that commonly hang on one individual's luck; see `compare`."""
+        return 1.0
+
+    def bias(self, p: Any) -> float:
+        """A bound, in individuals, on how far one step's expectation can lie from the map.
+
+        0 where the map is exact. A bound that holds at every size is a bias of order 1/size.
+        """
+        return 0.0
+
+    def eggs_per_founder(self, p: Any) -> float:
+        """About how many individuals the first step draws for each founder, to estimate memory."""
+        return float(getattr(p, "fecundity", 1.0))
+
+    def cautions(self, p: Any) -> Sequence[str]:
+        """Sentences about settings that are allowed but probably not meant."""
+        return ()
+
+    def shortcut(self, scenario: Scenario) -> Shortcut | None:
+        """A kernel that runs whole replicates with the very draws of `life_cycle`, if any."""
+        return None
+
+    def course(self, cage: Cage) -> Mapping[str, np.ndarray] | None:
+        """Named curves within the step just run, with time first, if a step has a course."""
+        return None
+
+    def ess(self, scenario: Scenario) -> Exhibit | None:
+        """The system's own solution, if its strategy is more than one number."""
+        return None
+
+    def exhibits(self, result: Result) -> Sequence[Exhibit]:
+        """What else there is to say about a run."""
+        return ()
+
+    def inference(self) -> Any:
+        """What `fit` should know beyond the map, if anything."""
+        return None
+
+    def identity(self) -> dict[str, Any]:
+        """The entries by which a scenario file names this system."""
+        return {"system": self.name}
+
+    def traits(self, guild: Guild) -> tuple[str, ...]:
+        return self.host_traits if guild == "hosts" else self.wasp_traits
+
+    @property
+    def has_agents(self) -> bool:
+        return type(self).life_cycle is not System.life_cycle
+
+
+@dataclass(frozen=True)
+class Courses:
+    """What a shortcut returns for some replicates."""
+
+    numbers: np.ndarray  # (replicate, step, state), weighted counts
+    heads: np.ndarray  # (replicate, step, compartment)
+    last_steps: np.ndarray  # Short of the scenario's steps where a replicate exploded.
+    drawn: np.ndarray
+
+
+# shortcut(founders, seed, replicates, ceiling, threads); `founders` has a state for each replicate.
+Shortcut = Callable[[np.ndarray, int, np.ndarray, int, int], Courses]
