@@ -1,0 +1,11 @@
+"""The systems, their presets, and scenario files."""
+
+from bruchid.abm.exports import on_demand
+
+_HOMES = {
+    "load": "loading",
+    "presets": "catalogue",
+    "to_toml": "writing",
+}
+__all__ = list(_HOMES)
+__getattr__ = on_demand(__name__, _HOMES)

@@ -1,0 +1,1 @@
+"""Contest against scramble larvae (Tuda & Iwasa 1998)."""

@@ -1,0 +1,202 @@
+"""Whole replicates of `contest` on the one-pass kernel: many small ones, or a large one shared."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from bruchid.abm.cohort import WEIGHT_UNIT
+from bruchid.abm.compiling import kernel
+from bruchid.abm.samplers import poisson_table
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.stages.attack import chance_of_attack
+from bruchid.abm.stages.laying import MOTHER_TICKS, beans_in_tray, hatching_bounds
+from bruchid.abm.streams import branch, step_key
+from bruchid.abm.system import Courses
+from bruchid.scenarios.contest.kernel import (
+    BUFFER_EGGS,
+    CONTEST_BELOW,
+    FIRST_TICK,
+    GENOTYPE,
+    HEADS,
+    SCRAMBLE_FROM,
+    SPARE_BEAN,
+    WASPS,
+    Rules,
+    draw_clutches,
+    first_tick,
+    new_buffers,
+    raise_larvae,
+    scramble_factors,
+)
+
+# From here a generation outlasts Python's overhead, so it can be shared out and interrupted.
+_MANY_BEANS = 30_000
+_BEANS_PER_TASK = 250_000
+
+
+def run_replicates(
+    scenario: Scenario,
+    founders: np.ndarray,
+    seed: int,
+    replicates: np.ndarray,
+    ceiling: int,
+    threads: int,
+) -> Courses:
+    rules = _rules(scenario)
+    numbers = np.zeros((len(replicates), scenario.steps + 1, founders.shape[1]))
+    heads = np.zeros((len(replicates), scenario.steps + 1, 2))
+    numbers[:, 0] = founders
+    heads[:, 0, 0], heads[:, 0, 1] = founders[:, :-1].sum(axis=1), founders[:, -1]
+    last_steps, drawn = np.zeros((2, len(replicates)), np.int64)
+    if rules.beans < _MANY_BEANS:
+        _run_small(rules, seed, replicates, ceiling, numbers, heads, last_steps, drawn)
+    else:
+        for row, replicate in enumerate(replicates):
+            last_steps[row], drawn[row] = _run_large(
+                rules, seed, replicate, ceiling, threads, numbers[row], heads[row]
+            )
+    return Courses(numbers, heads, last_steps, drawn)
+
+
+def _rules(scenario: Scenario) -> Rules:
+    p = scenario.parameters
+    return Rules(
+        genotypes=p.genotypes,
+        beans=p.beans * scenario.size,
+        size=scenario.size,
+        fecundity=p.fecundity,
+        contest_hatch=p.contest_hatch,
+        scramble_hatch=p.scramble_hatch,
+        crowding=p.crowding,
+        bean_size=p.bean_size,
+        survival=1 - p.mortality,
+        attack=p.attack,
+        wasp_survival=p.wasp_survival,
+        attack_before_scramble=p.attack_before_scramble,
+        mutation_rate=p.mutation_rate,
+    )
+
+
+def _run_large(
+    rules: Rules,
+    seed: int,
+    replicate: int,
+    ceiling: int,
+    threads: int,
+    numbers: np.ndarray,
+    heads: np.ndarray,
+) -> tuple[int, int]:
+    """One replicate, with each generation's beans shared among threads."""
+    mothers, factors = np.empty((4, rules.genotypes), np.uint32), scramble_factors(rules)
+    tasks = threads * -(-int(rules.beans) // (_BEANS_PER_TASK * threads))
+    clutches, drawn = np.empty(int(rules.beans) + 1, np.uint32), 0
+
+    def generation(step: int, mean: float, present: int, attack_chance: float) -> int:
+        key = np.uint64(step_key(seed, replicate, step))
+        edges = np.linspace(0, _tray(key, rules), tasks + 1).astype(np.int64)
+        parts = [clutches[edges[task] : edges[task + 1]] for task in range(tasks)]
+        table = poisson_table(mean)
+        laid = list(share(lambda t: draw_clutches(key, *table, edges[t], parts[t]), range(tasks)))
+        first_eggs = np.cumsum([0, *(total for total, _ in laid)])
+
+        def raise_part(task: int) -> np.ndarray:
+            tally = np.zeros(rules.genotypes + 2, np.int64)
+            buffers = new_buffers(max(BUFFER_EGGS, laid[task][1]))
+            beans = (parts[task], edges[task], first_eggs[task])
+            raise_larvae(
+                key, rules, attack_chance, mothers, present, factors, *beans, *buffers, tally
+            )
+            return tally
+
+        _take_census(sum(share(raise_part, range(tasks))), numbers[step], heads[step])
+        return int(first_eggs[-1])
+
+    with ThreadPoolExecutor(threads) as pool:
+        share = pool.map if threads > 1 else map
+        for step in range(1, len(numbers)):
+            expected, present, attack_chance = _line_up(rules, numbers[step - 1], mothers)
+            if _too_many(rules, expected, ceiling):
+                return step - 1, drawn
+            drawn += generation(step, expected / rules.beans, present, attack_chance)
+    return len(numbers) - 1, drawn
+
+
+@kernel
+def _run_small(
+    rules: Rules,
+    seed: int,
+    replicates: np.ndarray,
+    ceiling: int,
+    numbers: np.ndarray,
+    heads: np.ndarray,
+    last_steps: np.ndarray,
+    drawn: np.ndarray,
+) -> None:
+    mothers, factors = np.empty((4, rules.genotypes), np.uint32), scramble_factors(rules)
+    clutches = np.empty(int(rules.beans) + 1, np.uint32)
+    tally = np.empty(rules.genotypes + 2, np.int64)
+    eggs, rivals, weights = new_buffers(BUFFER_EGGS)
+    mean = 0.0
+    lowest, table, guide = poisson_table(mean)
+    for row in range(replicates.size):
+        for step in range(1, numbers.shape[1]):
+            expected, present, attack_chance = _line_up(rules, numbers[row, step - 1], mothers)
+            if _too_many(rules, expected, ceiling):
+                break
+            last_steps[row] = step
+            if present == 0:
+                continue
+            # With one adult from each bean, the mean often stays as it was.
+            if expected / rules.beans != mean:
+                mean = expected / rules.beans
+                lowest, table, guide = poisson_table(mean)
+            key = step_key(seed, replicates[row], step)
+            tray = clutches[: _tray(key, rules)]
+            total, greatest = draw_clutches(key, lowest, table, guide, np.int64(0), tray)
+            if greatest >= weights.size:
+                eggs, rivals, weights = new_buffers(greatest)
+            tally[:] = 0
+            first = np.int64(0)
+            raise_larvae(
+                key, rules, attack_chance, mothers, present, factors,
+                tray, first, first, eggs, rivals, weights, tally,
+            )  # fmt: skip
+            _take_census(tally, numbers[row, step], heads[row, step])
+            drawn[row] += total
+
+
+@kernel
+def _line_up(rules: Rules, state: np.ndarray, mothers: np.ndarray) -> tuple[float, int, float]:
+    """Fill in `mothers`. Return the eggs expected, the columns filled, and the chance of attack."""
+    expected = 0.0
+    for genotype in range(rules.genotypes):
+        expected += state[genotype] * rules.fecundity
+    present, before = 0, 0.0
+    for genotype in range(rules.genotypes):
+        if state[genotype] * rules.fecundity > 0 and first_tick(before / expected) < MOTHER_TICKS:
+            q = genotype / (rules.genotypes - 1)
+            bounds = hatching_bounds(q, rules.contest_hatch, rules.scramble_hatch)
+            mothers[CONTEST_BELOW, present], mothers[SCRAMBLE_FROM, present] = bounds
+            mothers[GENOTYPE, present] = genotype
+            mothers[FIRST_TICK, present] = first_tick(before / expected)
+            before += state[genotype] * rules.fecundity
+            present += 1
+    return expected, present, chance_of_attack(rules.attack * (state[-1] / rules.size))
+
+
+@kernel
+def _too_many(rules: Rules, expected: float, ceiling: int) -> bool:
+    return not max(expected, expected / rules.beans, rules.beans) <= ceiling
+
+
+@kernel
+def _tray(key: np.uint64, rules: Rules) -> int:
+    return beans_in_tray(branch(key, SPARE_BEAN), rules.beans)
+
+
+@kernel
+def _take_census(tally: np.ndarray, state: np.ndarray, heads: np.ndarray) -> None:
+    for genotype in range(state.size - 1):
+        state[genotype] = tally[genotype] * WEIGHT_UNIT
+    state[-1] = tally[WASPS]
+    heads[0], heads[1] = tally[HEADS], tally[WASPS]

@@ -1,0 +1,70 @@
+"""`contest`: its parts, put together."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.system import (
+    Column,
+    Compartment,
+    Guild,
+    Heads,
+    Kind,
+    Mean,
+    Shortcut,
+    System,
+    Total,
+)
+from bruchid.scenarios.contest import rules, shortcut
+from bruchid.scenarios.contest.map import generation
+from bruchid.scenarios.contest.parameters import (
+    ContestParameters,
+    genotype_qs,
+    initial_frequencies,
+)
+
+
+class Contest(System):
+    name = "contest"
+    title = "Contest against scramble larvae of Callosobruchus maculatus"
+    source = "Tuda & Iwasa 1998"
+    Parameters = ContestParameters
+    host_traits = ("q",)
+    map = staticmethod(generation)
+
+    def compartments(self, p: ContestParameters) -> Sequence[Compartment]:
+        return [Compartment("hosts", "hosts"), Compartment("wasps", "wasps")]
+
+    def columns(self, p: ContestParameters) -> Sequence[Column]:
+        heads = [Heads("heads", "hosts")] if p.bean_size > 1 else []
+        return [Total("hosts"), Mean("mean_q", "q", ("hosts",)), Total("wasps"), *heads]
+
+    def kinds(self, p: ContestParameters, guild: Guild) -> Sequence[Kind]:
+        if guild == "wasps":
+            return [Kind("resident")]
+        return [Kind(f"q = {q:.4g}", {"q": q}) for q in genotype_qs(p.genotypes).tolist()]
+
+    def start(self, p: ContestParameters) -> dict[str, float | np.ndarray]:
+        frequencies = np.array(initial_frequencies(p.genotypes, p.initial_q))
+        return {"hosts": p.initial_hosts * frequencies, "wasps": p.initial_wasps}
+
+    def life_cycle(self, cage: Cage, p: ContestParameters) -> Iterator[str]:
+        return rules.life_cycle(cage, p)
+
+    def eggs_per_founder(self, p: ContestParameters) -> float:
+        # Few founders still face the whole tray.
+        return max(p.fecundity, p.beans / max(p.initial_hosts + p.initial_wasps, 1))
+
+    def cautions(self, p: ContestParameters) -> Sequence[str]:
+        if p.initial_wasps > 0 and p.attack == 0:
+            return ["attack is 0, so the wasps find no hosts and die out at once."]
+        return []
+
+    def shortcut(self, scenario: Scenario) -> Shortcut:
+        return partial(shortcut.run_replicates, scenario)
+
+
+SYSTEM = Contest()

@@ -1,0 +1,67 @@
+"""Writing a scenario as commented TOML."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pydantic
+
+from bruchid.abm.parameters import describe_range, symbol_of
+from bruchid.abm.scenario import FORMAT, Scenario
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The whole scenario, with every value explained. `load` reads it back the same."""
+    system = scenario.system
+    heading = [" ".join(text.split()) for text in (system.title, system.source) if text]
+    lines = [f"# {text}" for text in heading] + [f"format = {FORMAT}"]
+    lines += [f"{key} = {_value(value)}" for key, value in system.identity().items()]
+    lines += _values(scenario.settings)
+    lines += ["", "[parameters]", *_values(scenario.parameters)]
+    lines += _tables(scenario.parameters, "parameters.")
+    lines += _tables(scenario.settings, "")
+    return "\n".join(lines) + "\n"
+
+
+def _is_table(value: Any) -> bool:
+    first = value[0] if isinstance(value, tuple) and value else value
+    return isinstance(first, pydantic.BaseModel)
+
+
+def _values(model: pydantic.BaseModel) -> list[str]:
+    rows = []
+    for name, field in type(model).model_fields.items():
+        value = getattr(model, name)
+        empty_as_usual = value in ((), {}, "") and not field.get_default(call_default_factory=True)
+        if value is None or _is_table(value) or (empty_as_usual and not field.is_required()):
+            continue
+        note = ": ".join(part for part in (symbol_of(field), field.description) if part)
+        allowed = describe_range(field)
+        note = " ".join((f"{note} ({allowed})" if allowed else note).split())
+        rows.append((f"{name} = {_value(value)}", "" if name == "description" else note))
+    width = min(32, max((len(entry) for entry, note in rows if note), default=0))
+    return [f"{entry:<{width}}  # {note}" if note else entry for entry, note in rows]
+
+
+def _tables(model: pydantic.BaseModel, prefix: str) -> Iterator[str]:
+    for name, value in model:
+        if _is_table(value):
+            listed = isinstance(value, tuple)
+            for table in value if listed else [value]:
+                yield from ("", f"[[{prefix}{name}]]" if listed else f"[{prefix}{name}]")
+                yield from _values(table)
+                yield from _tables(table, f"{prefix}{name}.")
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)} = {_value(item)}" for key, item in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    if isinstance(value, tuple | list):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    # JSON's strings, numbers and booleans are TOML's too, but TOML also wants DEL escaped.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _value(key)
