@@ -1,0 +1,73 @@
+"""A paper's claims, as computations with recorded answers.
+
+A system's claims.py defines PAPER. Whether we match the paper is a finding, never a failure;
+only a departure from our own recorded value fails.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bruchid.abm.system import Exhibit
+
+# Numbers are held to a tolerance; words and truths must be the same.
+Value = float | str | bool | tuple["Value", ...]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a computation gave, and whether that bears the paper out."""
+
+    value: Value
+    holds: bool
+    words: str = ""  # How to show it, where the bare value would not do.
+
+
+@dataclass(frozen=True)
+class AtSize:
+    """Whether a claim holds among individuals at one size."""
+
+    size: float
+    replicates: int
+    holding: int  # Replicates in which the claim held.
+    words: str  # What was seen, such as "mean q ends at 0.27".
+
+
+@dataclass(frozen=True)
+class Individuals:
+    """A claim put to the agents, from the published size up, with a fixed seed."""
+
+    criterion: str  # What counts as holding in one replicate.
+    compute: Callable[[], Sequence[AtSize]]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """With no `compute`, the claim needs unpublished data, and `reason` says which."""
+
+    text: str
+    paper: str
+    compute: Callable[[], Finding] | None = None
+    recorded: Value | None = None
+    tolerance: float = 0.0  # Absolute, between what is computed and what is recorded.
+    reason: str = ""  # Why we differ from the paper, where we know.
+    quick: bool = True  # A second or two at most.
+    individuals: Individuals | None = None
+
+
+@dataclass(frozen=True)
+class Paper:
+    citation: str
+    claims: Sequence[Claim]
+    # Each gives some of the paper's figures, computed afresh.
+    figures: Sequence[Callable[[], Exhibit]] = ()
+
+
+def matches(ours: Value, other: Value | None, tolerance: float) -> bool:
+    if isinstance(ours, tuple) and isinstance(other, tuple):
+        pairs = zip(ours, other, strict=False)
+        return len(ours) == len(other) and all(matches(a, b, tolerance) for a, b in pairs)
+    if isinstance(ours, str | bool | tuple | np.bool_) or isinstance(other, str | tuple | None):
+        return bool(ours == other)
+    return bool(abs(ours - other) <= tolerance)

@@ -1,0 +1,1 @@
+"""Holding the agents against the map."""

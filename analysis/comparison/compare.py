@@ -1,0 +1,152 @@
+"""`compare`: replicates of the agents beside the map, with a verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bruchid.abm import limits
+from bruchid.abm.engine import Progress
+from bruchid.abm.errors import InputError
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.simulation import Result, run_resolved
+from bruchid.abm.streams import resolve_seed
+from bruchid.analysis.comparison import departures, wording
+from bruchid.analysis.comparison.one_step import OneStepTest, Verdict
+from bruchid.analysis.comparison.predictor import Predictor, probes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_AT_A_SIZE = 10
+_TRUTH = "the agents' own parameters"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The agents' run, the map's, and how they differ. Tables are pandas tables."""
+
+    agents: Result = field(repr=False)
+    map_changes: Mapping[str, Any]
+    verdict: Verdict = field(repr=False)
+    map_census: pd.DataFrame = field(repr=False)
+    map_from_founders: pd.DataFrame = field(repr=False)
+    residuals: pd.DataFrame = field(repr=False)  # In individuals, not per unit of size.
+    power: pd.DataFrame = field(repr=False)  # parameter, replicates_needed, caught
+    replicates_to_catch_map_changes: float | None = None
+    by_size: pd.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def agrees(self) -> bool:
+        return self.verdict.agrees
+
+    @property
+    def p_value(self) -> float:
+        return self.verdict.p_value
+
+    @property
+    def census(self) -> pd.DataFrame:
+        return self.agents.census
+
+    @cached_property
+    def losses(self) -> pd.DataFrame:
+        return departures.losses(self.agents)
+
+    @cached_property
+    def final_gaps(self) -> pd.DataFrame:
+        return departures.final_gaps(self.agents, self.map_census, self.map_from_founders)
+
+    @property
+    def summary(self) -> str:
+        """Two sentences: one step at a time, and in the long run."""
+        return f"{wording.step_by_step(self)} {wording.in_the_long_run(self)}"
+
+    def figures(self) -> dict[str, Figure]:
+        """By name: courses, residuals, losses and, with `sizes`, sizes."""
+        from bruchid.analysis.figures.comparison import all_figures
+
+        return all_figures(self)
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    replicates: int | None = None,
+    steps: int | None = None,
+    size: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    map_changes: Mapping[str, Any] | None = None,
+    sizes: Sequence[float] = (),
+    progress: Progress | None = None,
+) -> Comparison:
+    """Test the agents against the map, one step at a time, and show where their courses part.
+
+    `map_changes` changes parameters on the map's side alone. `sizes` repeats the run at other
+    sizes, with fewer replicates for larger ones, to show how the gap shrinks; the verdict is
+    that of the main run.
+    """
+    seed = resolve_seed(seed, scenario.settings.seed)
+    scenario = scenario.replace(replicates=replicates, steps=steps, size=size, seed=seed)
+    changes = dict(map_changes or {})
+    for name in changes:
+        if name.split(".")[0] in type(scenario.settings).model_fields:
+            raise InputError(f"{name} is a setting. Only parameters can differ on the map's side.")
+    runs = [scenario, *(_at_size(scenario, other) for other in sorted(set(sizes)))]
+
+    def report(place: int, done: float, total: float) -> None:
+        if progress:
+            progress(place + done / total, len(runs))
+
+    main = _compare_once(scenario, changes, jobs, partial(report, 0), with_power=True)
+    errors = []
+    for place, run in enumerate(runs[1:], start=1):
+        same = run.size == scenario.size
+        one = main if same else _compare_once(run, changes, jobs, partial(report, place))
+        tables = (one.map_census, one.map_from_founders, one.residuals)
+        errors.append(departures.errors_at_size(one.agents, *tables))
+    return replace(main, by_size=pd.concat(errors, ignore_index=True)) if errors else main
+
+
+def _at_size(scenario: Scenario, size: float) -> Scenario:
+    resized, replicates = scenario.replace(size=size), scenario.settings.replicates
+    limits.ceiling(resized, as_rows=scenario.system.shortcut(resized) is None)
+    same_work = math.ceil(replicates * scenario.size / resized.size)
+    return resized.replace(replicates=min(replicates, max(_FEWEST_AT_A_SIZE, same_work)))
+
+
+def _compare_once(
+    scenario: Scenario,
+    changes: Mapping[str, Any],
+    jobs: int | None,
+    progress: Progress,
+    *,
+    with_power: bool = False,
+) -> Comparison:
+    believed = scenario.replace(changes)
+    wrong_maps = probes(scenario, believed) if with_power else {}
+    differs = believed.parameters != scenario.parameters
+    if with_power and differs:
+        wrong_maps[_TRUTH] = Predictor(scenario, scenario)
+    test = OneStepTest(scenario, believed, wrong_maps, keep_residuals=True)
+    agents = run_resolved(scenario, "agents", jobs, progress=progress, watch=test.add_stretch)
+
+    replicates = scenario.settings.replicates
+    needed = test.replicates_to_catch(replicates)
+    for_changes = needed.pop(_TRUTH, math.inf) if differs else None
+    power = pd.DataFrame(list(needed.items()), columns=["parameter", "replicates_needed"])
+    return Comparison(
+        agents,
+        changes,
+        test.verdict(),
+        departures.map_course(believed),
+        departures.courses_from_founders(agents, believed),
+        test.residuals(),
+        power.assign(caught=power["replicates_needed"] <= replicates),
+        for_changes,
+    )

@@ -1,0 +1,62 @@
+"""The map's side of a comparison, which may have other parameters than the agents."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pydantic
+
+from bruchid.abm import maps
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError
+from bruchid.abm.scenario import Scenario
+
+PROBE = 0.05
+
+
+class Predictor:
+    """Predicts the agents' next counts with the map of `believed`."""
+
+    def __init__(self, agents: Scenario, believed: Scenario) -> None:
+        ours, theirs = Community.founding(agents), Community.founding(believed)
+        if ours.blocks != theirs.blocks:
+            raise InputError(
+                "the map's changes alter the number of types or stages, so its states "
+                "cannot be set against the agents'. Change that on both sides, with --set."
+            )
+        self._compiled = theirs.compiled
+        # Where a parameter sets a trait, mutants and releases shift with their starting type.
+        self._host_shifts = theirs.hosts.traits - ours.hosts.traits
+        self._wasp_shifts = theirs.wasps.traits - ours.wasps.traits
+
+    def __call__(self, community: Community, counts: np.ndarray, size: float) -> np.ndarray:
+        hosts, wasps = community.hosts, community.wasps
+        compiled = self._compiled._replace(
+            hosts=hosts.traits + self._host_shifts[hosts.roots],
+            wasps=wasps.traits + self._wasp_shifts[wasps.roots],
+        )
+        return maps.advance_each(compiled, counts / size) * size
+
+
+def probes(agents: Scenario, believed: Scenario) -> dict[str, Predictor]:
+    """For each parameter that can be, a map with it 5% higher, or else 5% lower."""
+    found = {}
+    for name, value in _real_parameters(believed.parameters):
+        for factor in (1 + PROBE, 1 - PROBE):
+            try:
+                found[name] = Predictor(agents, believed.replace({name: value * factor}))
+            except InputError:
+                continue
+            break
+    return found
+
+
+def _real_parameters(p: Any, prefix: str = "") -> Iterator[tuple[str, float]]:
+    for name, value in p:
+        if isinstance(value, float) and value != 0:
+            yield prefix + name, value
+        elif isinstance(value, tuple):
+            for place, entry in enumerate(value, start=1):
+                if isinstance(entry, pydantic.BaseModel):
+                    label = getattr(entry, "name", "") or place
+                    yield from _real_parameters(entry, f"{prefix}{name}.{label}.")

@@ -1,0 +1,99 @@
+"""A comparison in a few sentences."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from bruchid.abm.community import Community
+from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
+
+if TYPE_CHECKING:
+    from bruchid.analysis.comparison.compare import Comparison
+
+_WIDE_GAP = 0.1
+_OFTEN = 0.1
+
+
+def step_by_step(comparison: Comparison) -> str:
+    verdict = comparison.verdict
+    if verdict.transitions == 0:
+        return (
+            "Nobody lived through a step, in the agents or the map, so there was nothing to test."
+        )
+    if verdict.agrees:
+        return (
+            f"Step by step the agents obey the map: over {verdict.transitions:,} steps, what "
+            f"followed each state was on average what the map predicts (p = {verdict.p_value:.2g})."
+        )
+    worst = verdict.checks.loc[verdict.checks["z"].abs().idxmax()]
+    if not math.isfinite(worst["z"]):
+        return f"The agents do not follow this map: its {worst['quantity']} is not a finite number."
+    return (
+        f"The agents do not follow this map: '{worst['quantity']}' comes out "
+        f"{'higher' if worst['z'] > 0 else 'lower'} than it predicts ({worst['group']}), by "
+        f"{abs(worst['z']):.1f} standard errors, where chance allows {verdict.critical_z:.1f}."
+    )
+
+
+def in_the_long_run(comparison: Comparison) -> str:
+    gaps = comparison.final_gaps.dropna(subset="relative_gap")
+    if gaps.empty:
+        return "By the last step nothing is left to compare."
+    end = gaps.iloc[0]
+    ends = f"{end['column']} is {end['agents']:.3g} in the agents and {end['map']:.3g} in the map"
+    if end["relative_gap"] < _WIDE_GAP:
+        return f"They also end close to it: at step {end['step']}, {ends}."
+    if not comparison.agrees:
+        return f"At step {end['step']}, {ends}."
+    return f"Yet at step {end['step']}, {ends}, because {_cause(comparison, end.to_dict())}."
+
+
+def _cause(comparison: Comparison, end: dict[str, float]) -> str:
+    scenario, losses = comparison.agents.scenario, comparison.losses
+    left = abs(end["agents"] - end["map_from_founders"])
+    missing = losses[(losses["kind"] == "type") & (losses["absent_at_start"] > 0)]
+    if left < abs(end["agents"] - end["map"]) / 2 and not missing.empty:
+        community = Community.founding(scenario)
+        founders = community.by_type(community.start(), "hosts").sum() * scenario.size
+        return (
+            f"the types that win in the map are missing among only {founders:,.0f} founders; "
+            f"started from each replicate's own founders, the map ends at "
+            f"{end['map_from_founders']:.3g}"
+        )
+    species = losses[losses["kind"] == "species"].sort_values("absent_at_end")
+    if not species.empty and species["absent_at_end"].iloc[-1] > _OFTEN:
+        name, share = species.iloc[-1][["name", "absent_at_end"]]
+        return f"a finite population can die out: {share:.0%} of replicates end without {name}"
+    return "chance adds up over the steps: types drift or are lost, and cycles slip out of phase"
+
+
+def about_the_test(comparison: Comparison) -> list[str]:
+    """How far the verdict can be trusted, either way."""
+    scenario = comparison.agents.scenario
+    notes = [f"A correct map fails this test in at most 1 run in {1 / FALSE_ALARM_RATE:,.0f}."]
+    power = comparison.power
+    if comparison.agrees and power["caught"].any():
+        names = ", ".join(power.loc[power["caught"], "parameter"])
+        notes.append(f"It would catch a map that is 5% off in: {names}.")
+    if comparison.agrees and not power["caught"].all():
+        missed = power.loc[~power["caught"], ["parameter", "replicates_needed"]]
+        needs = ", ".join(f"{name} ({_count(n)})" for name, n in missed.itertuples(index=False))
+        notes.append(f"To catch 5% in these it would need more replicates: {needs}.")
+    needed = comparison.replicates_to_catch_map_changes
+    if comparison.agrees and needed is not None:
+        notes.append(
+            f"The map's parameters differ from the agents', and this run did not show it. "
+            f"Replicates needed to catch that 9 times in 10: {_count(needed)}."
+        )
+    bias = scenario.system.bias(scenario.parameters)
+    if bias:
+        notes.append(
+            f"This map is exact only for an infinite population, so the test allows each step a "
+            f"bias of {bias:.3g} individuals, which in density falls as 1/size."
+        )
+    return notes
+
+
+def _count(replicates: float) -> str:
+    return f"about {float(f'{replicates:.2g}'):,.0f}" if replicates < 1e9 else "over a billion"

@@ -1,0 +1,157 @@
+"""The figures of a comparison."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from bruchid.analysis.figures.courses import draw_bands, label_course
+from bruchid.analysis.figures.style import (
+    AGENTS,
+    GREEN,
+    GREY,
+    MAP,
+    ORANGE,
+    VERMILION,
+    label,
+    panels,
+    shared_legend,
+    styled,
+)
+
+if TYPE_CHECKING:
+    from bruchid.analysis.comparison.compare import Comparison
+
+_MOST_BARS = 24
+
+
+def all_figures(comparison: Comparison) -> dict[str, Figure]:
+    """Those for which there is something to draw."""
+    figures = {}
+    if not comparison.final_gaps.empty:
+        figures["courses"] = courses(comparison)
+    if not comparison.residuals.empty:
+        figures["residuals"] = residuals(comparison)
+    if not comparison.losses.empty:
+        figures["losses"] = losses(comparison)
+    if comparison.by_size is not None and not comparison.by_size.empty:
+        figures["sizes"] = sizes(comparison.by_size)
+    return figures
+
+
+@styled
+def courses(comparison: Comparison) -> Figure:
+    """The agents around the map, with the column that ends furthest from it first."""
+    names = list(comparison.final_gaps["column"])
+    figure, all_axes = panels(len(names), height=3.9)
+    course = comparison.map_census.set_index("step")
+    from_founders = comparison.map_from_founders.groupby("step").mean()
+    founders_differ = not np.allclose(
+        from_founders.reindex(course.index)[names], course[names], rtol=1e-3, equal_nan=True
+    )
+    for axes, name in zip(all_axes, names, strict=True):
+        draw_bands(axes, comparison.census, name)
+        axes.plot(course[name], color=MAP, linewidth=1.6, label="map: an infinite population")
+        if founders_differ:
+            own = "map from each replicate's own founders, mean"
+            axes.plot(from_founders[name], color=ORANGE, linewidth=2, linestyle="--", label=own)
+        if axes.dataLim.ymin >= 0:
+            axes.set_ylim(0, axes.dataLim.ymax * 1.06 or 1)
+    shared_legend(figure, columns=3)
+    return figure
+
+
+@styled
+def residuals(comparison: Comparison) -> Figure:
+    """The mean error of the map's one-step prediction, at each step."""
+    table = comparison.residuals
+    errors = (table["observed"] - table["predicted"]) / comparison.agents.scenario.size
+    groups = errors.groupby([table["quantity"], table["step"]], observed=True)
+    summary = groups.agg(["mean", "sem"])
+    names = list(summary.index.unique("quantity"))
+    figure, all_axes = panels(len(names), height=3)
+    for axes, name in zip(all_axes, names, strict=True):
+        steps = summary.loc[name]
+        reach = 2 * steps["sem"]
+        band = "± 2 standard errors"
+        axes.fill_between(steps.index, -reach, reach, color=GREY, alpha=0.3, lw=0, label=band)
+        axes.axhline(0, color=MAP, linewidth=1)
+        axes.plot(steps["mean"], "o", color=AGENTS, markersize=3, label="mean over replicates")
+        label_course(axes, "agents − map")
+        axes.set_title(label(name))
+        axes.margins(x=0.02)
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def losses(comparison: Comparison) -> Figure:
+    """How often each starting type is missing, and each species."""
+    table = comparison.losses
+    types, species = table[table["kind"] == "type"], table.loc[table["kind"] == "species", "name"]
+    figure, all_axes = panels(1 if types.empty else 2, height=3.6)
+    if not types.empty:
+        _draw_missing_types(all_axes[0], types)
+    axes, census = all_axes[-1], comparison.census
+    for name in species:
+        absent = (census[name] == 0).groupby(census["step"]).mean()
+        axes.plot(absent, drawstyle="steps-post", label=label(name))
+    label_course(axes, "replicates without it")
+    axes.set(ylim=(-0.02, 1.02), title="Species")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if len(species):
+        axes.legend()
+    return figure
+
+
+def _draw_missing_types(axes: Axes, types: pd.DataFrame) -> None:
+    shown = types.iloc[:: -(-len(types) // _MOST_BARS)]
+    moments = {"absent_at_start": "among the founders", "absent_at_end": "at the end"}
+    bars = shown.assign(name=shown["name"].map(label)).rename(columns=moments)
+    bars = bars.melt("name", list(moments.values()), var_name="missing", value_name="share")
+    colours = [ORANGE, AGENTS]
+    sns.barplot(
+        bars,
+        x="share",
+        y="name",
+        hue="missing",
+        palette=colours,
+        errorbar=None,
+        saturation=1,
+        ax=axes,
+    )
+    axes.set(xlabel="replicates without it", ylabel="", xlim=(0, 1))
+    axes.set_title("Types" if len(shown) == len(types) else "Types (a sample)")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    sns.move_legend(axes, "lower right", bbox_to_anchor=(1, 0.98), ncols=2, title=None, fontsize=9)
+
+
+@styled
+def sizes(by_size: pd.DataFrame) -> Figure:
+    """Errors against size, beside the slope of -1/2 that sampling alone gives."""
+    names = list(by_size["column"].unique())
+    figure, all_axes = panels(len(names))
+    series = {
+        "gap": ("whole course, from the map", VERMILION, "o"),
+        "gap_from_founders": ("whole course, from the map of its own founders", ORANGE, "s"),
+        "one_step_error": ("one step", GREEN, "^"),
+    }
+    for axes, name in zip(all_axes, names, strict=True):
+        table = by_size[by_size["column"] == name].set_index("size")[list(series)]
+        table = table.where(table > 0).dropna(how="all")
+        for key, (words, colour, marker) in series.items():
+            if table[key].notna().any():
+                axes.plot(table[key], color=colour, marker=marker, label=words)
+        if not table.empty:
+            slope = table.iloc[0].min() * 0.6 * (table.index / table.index[0]) ** -0.5
+            axes.plot(table.index, slope, color=GREY, linestyle=":", label="slope −1/2")
+            axes.set(xscale="log", yscale="log")
+        axes.set(xlabel="size", ylabel="root-mean-square error", title=label(name))
+    shared_legend(figure, columns=2)
+    return figure

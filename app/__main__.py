@@ -1,0 +1,4 @@
+from bruchid.app.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""The result folder of `compare`."""
+
+from pathlib import Path
+
+from bruchid.abm import store
+from bruchid.analysis.comparison import wording
+from bruchid.analysis.comparison.compare import Comparison
+from bruchid.app.reports.page import Report, describe
+
+
+def headline(comparison: Comparison) -> str:
+    return f"The agents {'agree' if comparison.agrees else 'disagree'} with the map"
+
+
+def settings_line(comparison: Comparison) -> str:
+    scenario = comparison.agents.scenario
+    changes = "".join(f", map's {name} = {v}" for name, v in comparison.map_changes.items())
+    return (
+        f"{scenario.settings.replicates:,} replicates of {scenario.steps:,} steps at size "
+        f"{scenario.size:g}, {comparison.agents.eggs:,} eggs, "
+        f"seed {comparison.agents.seed}{changes}."
+    )
+
+
+def write_comparison(comparison: Comparison, folder: Path, extra_format: str) -> None:
+    by_size = comparison.by_size
+    comparison.agents.write(
+        folder,
+        "compare",
+        map_changes=dict(comparison.map_changes),
+        sizes=[] if by_size is None or by_size.empty else by_size["size"].unique(),
+        agrees=comparison.agrees,
+        p_value=comparison.p_value,
+    )
+    tables = {
+        "map": comparison.map_census,
+        "checks": comparison.verdict.checks,
+        "losses": comparison.losses,
+        "sizes": by_size,
+    }
+    for name, table in tables.items():
+        if table is not None:
+            store.write_table(table, folder / f"{name}.csv")
+    _write_report(comparison, folder, extra_format)
+
+
+def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> None:
+    scenario, figures = comparison.agents.scenario, comparison.figures()
+    subtitle = f"{describe(scenario)}. {settings_line(comparison)}"
+    report = Report(folder, f"{scenario.name}: agents beside the map", subtitle, extra_format)
+
+    def show(name: str, caption: str) -> None:
+        if name in figures:
+            report.figure(name, figures[name], caption)
+
+    report.verdict(comparison.agrees, headline(comparison))
+    report.text(comparison.summary)
+    show(
+        "courses",
+        "The agents are individual insects. The map is the equation that an infinite population "
+        "of them would follow. Numbers are per unit of size.",
+    )
+    if comparison.agents.stopped:
+        report.text(f"{len(comparison.agents.stopped):,} replicates exploded, and end early.")
+
+    for exhibit in scenario.system.exhibits(comparison.agents):
+        report.exhibit(exhibit)
+
+    report.heading("One step at a time")
+    report.text(" ".join(wording.about_the_test(comparison)))
+    show(
+        "residuals",
+        "From each state that the agents visited, the map predicts the next. If it is right, "
+        "about 19 points in 20 lie in the band.",
+    )
+    limit = f"Every check (the limit for |z| is {comparison.verdict.critical_z:.2f})"
+    report.table(comparison.verdict.checks, folded_under=limit)
+    report.table(comparison.power, folded_under="Replicates needed to catch a map that is 5% off")
+
+    report.heading("What was lost")
+    show("losses", "The map can hold a millionth of an insect. A cage cannot.")
+    report.table(comparison.losses, folded_under="The shares of replicates")
+
+    report.heading("Larger populations")
+    if comparison.by_size is None:
+        report.text("To see how the gap shrinks with size, run again with --sizes 1,10,100,1000.")
+    else:
+        show("sizes", "Sampling error falls as the square root of size; a wrong map levels off.")
+        report.table(comparison.by_size, folded_under="The errors")
+    report.scenario(scenario)
+    report.write()

@@ -1,0 +1,82 @@
+"""A self-contained HTML report, with its figures also saved beside it."""
+
+from __future__ import annotations
+
+import base64
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import pandas as pd
+
+from bruchid.abm import store
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.system import Exhibit
+from bruchid.app.terminal import cell_text
+from bruchid.scenarios.writing import to_toml
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 500
+
+
+@dataclass
+class Report:
+    """Add parts in the order in which they are to be read, then `write`. All text is escaped."""
+
+    folder: Path
+    title: str
+    subtitle: str = ""
+    extra_format: str = "png"
+    _parts: list[dict[str, Any]] = field(default_factory=list)
+
+    def verdict(self, good: bool, words: str) -> None:
+        self._parts.append({"kind": "verdict", "good": good, "text": words})
+
+    def heading(self, text: str) -> None:
+        self._parts.append({"kind": "heading", "text": text})
+
+    def text(self, *paragraphs: str) -> None:
+        self._parts += [{"kind": "text", "text": paragraph} for paragraph in paragraphs]
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """Save the figure as NAME.png, and in the extra format, and show it."""
+        for suffix in {"png", str(self.extra_format)}:
+            figure.savefig(self.folder / f"{name}.{suffix}")
+        image = base64.b64encode((self.folder / f"{name}.png").read_bytes()).decode()
+        self._parts.append({"kind": "figure", "image": image, "text": caption})
+
+    def table(self, table: pd.DataFrame, *, folded_under: str = "") -> None:
+        rows = [list(map(cell_text, row)) for row in table.head(_MOST_ROWS).itertuples(index=False)]
+        header = [str(name).replace("_", " ") for name in table.columns]
+        more = len(table) - len(rows)
+        part = {"kind": "table", "header": header, "rows": rows, "more": more, "text": folded_under}
+        self._parts.append(part)
+
+    def exhibit(self, exhibit: Exhibit) -> None:
+        """Show its figure, or else its caption, and save its table as NAME.csv."""
+        if exhibit.draw:
+            self.figure(exhibit.name, exhibit.draw(), exhibit.caption)
+        else:
+            self.text(exhibit.caption)
+        if exhibit.table is not None:
+            store.write_table(exhibit.table, self.folder / f"{exhibit.name}.csv")
+
+    def scenario(self, scenario: Scenario) -> None:
+        self._parts.append({"kind": "code", "text": "The scenario", "code": to_toml(scenario)})
+
+    def write(self) -> Path:
+        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+        page = template.render(report=self, parts=self._parts, versions=store.versions())
+        path = self.folder / "report.html"
+        path.write_text(page, encoding="utf-8")
+        return path
+
+
+def describe(scenario: Scenario) -> str:
+    """A subtitle: the system and its source."""
+    system = scenario.system
+    return (system.title or system.name) + (f" ({system.source})" if system.source else "")

@@ -1,0 +1,104 @@
+"""What commands print: results on stdout, and everything else on stderr."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+# A name from a file must not be able to move the cursor or recolour the terminal.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    """A paragraph of the result, wrapped on a terminal and on one line otherwise."""
+    text = printable(text)
+    if sys.stdout.isatty():
+        width = min(100, shutil.get_terminal_size().columns)
+        text = textwrap.fill(text, width, break_long_words=False, break_on_hyphens=False)
+    print(text)
+
+
+def tell(text: str) -> None:
+    """A note, warning or error."""
+    print(printable(text), file=sys.stderr)
+
+
+def say_json(result: Mapping[str, Any]) -> None:
+    from bruchid.abm.store import to_json
+
+    print(to_json(dict(result)))
+
+
+def say_verdict(good: bool, words: str) -> None:
+    from rich.console import Console
+
+    style = "bold green" if good else "bold red"
+    Console().print(printable(words), style=style, markup=False, highlight=False, soft_wrap=True)
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False)
+    for place, name in enumerate(header):
+        table.add_column(Text(printable(name)), overflow="fold", no_wrap=place == 0)
+    for row in rows:
+        table.add_row(*(Text(printable(cell_text(cell))) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def cell_text(value: Any) -> str:
+    """A table's value for a reader: four significant digits, and a dash for what is missing."""
+    if value is None or str(value) in ("nan", "<NA>"):
+        return "–"
+    if str(value) in ("True", "False"):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
+
+
+def printable(text: str) -> str:
+    return _CONTROLS.sub("\ufffd", text)
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float, float], None]]:
+    """Yields progress(done, total). Off a terminal, the bar is printed once, at the end."""
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    )
+    task = bar.add_task(printable(description), total=None)
+    bar.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+        bar.update(task, completed=1, total=1)
+    except BaseException:
+        bar.update(task, visible=False)
+        raise
+    finally:
+        bar.stop()
+
+
+def warn_of_explosions(stopped: Mapping[int, int]) -> None:
+    if stopped:
+        tell(
+            f"warning: {len(stopped):,} replicate(s) grew past the limit and were stopped, the "
+            f"first after step {min(stopped.values())}. The census is kept up to there. "
+            "To let agents grow further, raise the setting `ceiling`."
+        )
