@@ -1,0 +1,1 @@
+"""Fitting a map to counts, one step ahead."""

@@ -1,0 +1,112 @@
+"""A table of text cells that knows where each came from, and how to read them as numbers."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bruchid.abm.errors import InputError
+from bruchid.analysis.tables import cells
+from bruchid.analysis.tables.workbooks import Number
+
+_SWITCHES = {"true": True, "false": False}
+
+
+@dataclass
+class Table:
+    """Columns are named by their place in `header`. Errors name the row, but not the file."""
+
+    header: list[str]
+    columns: list[list[str]]
+    rows: list[int]  # Each row's number in the file, from 1.
+    notes: list[str] = field(default_factory=list)  # How the file was read, as phrases.
+    separator: str = ""
+    decimal: str | None = None  # The mark, if the user named it.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, as written or else in any case and punctuation."""
+        for spelling in (cells.clean, cells.key):
+            places = [i for i, own in enumerate(self.header) if spelling(own) == spelling(name)]
+            if len(places) > 1:
+                raise InputError(
+                    f"columns {places[0] + 1} and {places[1] + 1} are both named {name!r}. "
+                    "Rename one."
+                )
+            if places:
+                return places[0]
+        return None
+
+    def numbers(self, column: int) -> np.ndarray:
+        """The column as finite numbers, with NaN where a cell is blank or says NA."""
+        readings = self._readings(column)
+        for place, text in enumerate(self.columns[column]):
+            reading = readings[text]
+            if not cells.is_missing(text) and (reading is None or math.isinf(reading)):
+                raise self.error(place, column, "which is not a number. Correct it, or write NA.")
+        return np.array([readings[text] for text in self.columns[column]], dtype=float)
+
+    def values(self, column: int) -> list[Any]:
+        """Each cell as None if it is missing, or else a bool, an int, a float or its text."""
+
+        def value(text: str, reading: float | None) -> Any:
+            if reading is None:
+                return None if cells.is_missing(text) else _SWITCHES.get(text.lower(), str(text))
+            if text.isdecimal():
+                return int(text)  # A seed has more digits than a float.
+            return int(reading) if reading.is_integer() and abs(reading) < 1e15 else reading
+
+        readings = self._readings(column)
+        return [value(text, readings[text]) for text in self.columns[column]]
+
+    def error(self, place: int, column: int, complaint: str) -> InputError:
+        """The error for one cell: 'row 7: hosts is '-3', ' and then the complaint."""
+        text = str(self.columns[column][place])[:60]
+        return InputError(f"row {self.rows[place]}: {self.header[column]} is {text!r}, {complaint}")
+
+    def _readings(self, column: int) -> dict[str, float | None]:
+        texts = set(self.columns[column])
+        mark = self._decimal_mark(column, {t for t in texts if not isinstance(t, Number)})
+        note = "decimal commas" if mark == "," else "commas between thousands"
+        if note not in self.notes and any("," in t and cells.number(t, mark) for t in texts):
+            self.notes.append(note)
+        return {t: cells.number(t, "." if isinstance(t, Number) else mark) for t in texts}
+
+    def _decimal_mark(self, column: int, texts: set[str]) -> str:
+        if self.decimal:
+            return self.decimal
+        own = cells.decimal_marks_shown(texts)
+        if len(own) == 2:
+            place = next(i for i, t in enumerate(self.columns[column]) if "," in t)
+            raise self.error(place, column, "but other rows have decimal points. Use one mark.")
+        if own:
+            return own.pop()
+        doubtful = {text for text in texts if not text.isdecimal() and cells.is_ambiguous(text)}
+        if not doubtful:
+            return "."
+        if len(self._marks_shown) == 1:
+            return next(iter(self._marks_shown))
+        among_whole_numbers = any(text.isdecimal() for text in texts)
+        if all("." in text for text in doubtful):
+            if self.separator == "," or not (among_whole_numbers or self.separator == ";"):
+                return "."
+        elif self.separator == "," and among_whole_numbers:
+            return "."
+        elif self.separator == ";" and not among_whole_numbers:
+            return ","
+        place = next(i for i, text in enumerate(self.columns[column]) if text in doubtful)
+        raise self.error(
+            place,
+            column,
+            "where the mark may part decimals or thousands. "
+            "Name the decimal mark, with --decimal point or --decimal comma.",
+        )
+
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        typed = {t for column in self.columns for t in column if not isinstance(t, Number)}
+        return cells.decimal_marks_shown(typed)
