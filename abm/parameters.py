@@ -137,11 +137,12 @@ def _explain(model: type[pydantic.BaseModel], error: Mapping[str, Any], kind: st
 
 def _range_reason(field: FieldInfo, value: Any) -> str:
     low, high = limits_of(field)
-    if float(value) != float(value) or abs(float(value)) == float("inf"):
+    number = value if isinstance(value, int) else float(value)
+    if number != number or abs(number) == float("inf"):
         return "it must be a finite number"
     if (low, high) == (0, 1) and "ge" in _bounds(field):
         return "it is a chance or a share, from 0 to 1"
-    if abs(float(value)) > LARGEST_VALUE and low < float(value) < high:
+    if abs(number) > LARGEST_VALUE and low < number < high:
         return f"its size must be at most {LARGEST_VALUE:g}"
     return f"it must be {describe_range(field)}"
 
