@@ -71,8 +71,7 @@ def follow(
     if engine == "map":
         return (part for number in replicates for part in follow_map(scenario, seed, number))
     require_agents(scenario)
-    mutates = scenario.evolution is not None and scenario.evolution.mutation_chance > 0
-    shortcut = None if mutates or scenario.releases else scenario.system.shortcut(scenario)
+    shortcut = shortcut_of(scenario)
     ceiling = limits.ceiling(scenario, as_rows=shortcut is None)
     if shortcut:
         return _follow_shortcut(shortcut, scenario, seed, replicates, ceiling, jobs)
@@ -80,6 +79,12 @@ def follow(
     if jobs == 1 or len(replicates) == 1 or not _WORTH_A_THREAD < individuals < ceiling / 20 / jobs:
         return (part for n in replicates for part in follow_cage(scenario, seed, n, ceiling))
     return _in_order(lambda n: list(follow_cage(scenario, seed, n, ceiling)), replicates, jobs)
+
+
+def shortcut_of(scenario: Scenario) -> Shortcut | None:
+    """The system's one-pass kernel, which serves only while the list of types stays fixed."""
+    mutates = scenario.evolution is not None and scenario.evolution.mutation_chance > 0
+    return None if mutates or scenario.releases else scenario.system.shortcut(scenario)
 
 
 def follow_cage(

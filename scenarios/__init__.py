@@ -4,6 +4,7 @@ from bruchid.abm.exports import on_demand
 
 _HOMES = {
     "load": "loading",
+    "open_result": "results",
     "presets": "catalogue",
     "to_toml": "writing",
 }

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bruchid.abm import limits
-from bruchid.abm.engine import Progress
+from bruchid.abm.engine import Progress, shortcut_of
 from bruchid.abm.errors import InputError
 from bruchid.abm.scenario import Scenario
 from bruchid.abm.simulation import Result, run_resolved
@@ -115,7 +115,7 @@ def compare(
 
 def _at_size(scenario: Scenario, size: float) -> Scenario:
     resized, replicates = scenario.replace(size=size), scenario.settings.replicates
-    limits.ceiling(resized, as_rows=scenario.system.shortcut(resized) is None)
+    limits.ceiling(resized, as_rows=shortcut_of(resized) is None)
     same_work = math.ceil(replicates * scenario.size / resized.size)
     return resized.replace(replicates=min(replicates, max(_FEWEST_AT_A_SIZE, same_work)))
 
