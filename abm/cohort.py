@@ -95,6 +95,16 @@ class Cohort:
         columns = {name: self[name].take(rows) for name in kept}
         return Cohort(self.guild, self["lineage"].take(rows), **columns)
 
+    def split(self, chosen: np.ndarray) -> tuple[Cohort, Cohort]:
+        """The living of the types for which `chosen` is true, and the other living."""
+        living = self.survivors()
+        member = chosen[living["lineage"]]
+        first, second = (
+            Cohort(self.guild, **{name: column[rows] for name, column in living.columns.items()})
+            for rows in (member, ~member)
+        )
+        return first, second
+
     @classmethod
     def join(cls, parts: Sequence[Cohort]) -> Cohort:
         """The living of several cohorts as one, with their lineage, weight and group."""

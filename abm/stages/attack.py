@@ -40,12 +40,14 @@ def attack(
     *,
     vulnerability: Rate = 1.0,
     clumping: float = math.inf,
+    takeover: float = 0.0,
 ) -> None:
     """Each living host meets Poisson(`vulnerability` × total effort) attacks.
 
     `efforts` has each wasp strain's mean attacks per host. The first attack decides: its strain,
     drawn by share of effort, goes into the column `parasitoid`, and the host lives on for now.
     With `clumping` k, each host's risk is gamma-distributed, so attacks are negative binomial.
+    A host that holds a parasitoid from an earlier call changes hands with chance `takeover`.
     """
     shares = np.array(efforts, dtype=float, ndmin=1)
     if shares.size != len(cage.wasps) or not (shares >= 0).all():
@@ -61,6 +63,8 @@ def attack(
     found = befalls(cage, hosts, chances_of_attack(attacks), "attack", classes)
     if "parasitoid" not in hosts:
         hosts["parasitoid"] = np.full(len(hosts), -1, np.int32)
+    if takeover > 0:
+        hosts["parasitoid"][found & befalls(cage, hosts, takeover, "takeover")] = -1
     _lay_in_hosts(cage.stream("strain"), found, shares, hosts["parasitoid"])
 
 

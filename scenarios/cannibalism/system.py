@@ -1,0 +1,50 @@
+"""`cannibalism`: its parts, put together."""
+
+from collections.abc import Iterator, Sequence
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.system import Column, Compartment, Guild, Kind, Mean, System, Total
+from bruchid.scenarios.cannibalism import rules
+from bruchid.scenarios.cannibalism.map import one_stage_on
+from bruchid.scenarios.cannibalism.parameters import CannibalismParameters
+
+
+class Cannibalism(System):
+    name = "cannibalism"
+    title = "Which stage of a cannibal host a parasitoid should attack"
+    source = "Rudolf, Sorrell & Pedersen 2012"
+    Parameters = CannibalismParameters
+    host_traits = ("fecundity", "cannibalism")
+    wasp_traits = ("q",)
+    map = staticmethod(one_stage_on)
+
+    def compartments(self, p: CannibalismParameters) -> Sequence[Compartment]:
+        return [
+            Compartment("early", "hosts", juvenile=True),
+            Compartment("late", "hosts", juvenile=True),
+            Compartment("adults", "hosts"),
+            Compartment("wasps", "wasps"),
+        ]
+
+    def columns(self, p: CannibalismParameters) -> Sequence[Column]:
+        totals = [Total(compartment.name) for compartment in self.compartments(p)]
+        return [*totals, Mean("mean_q", "q", ("wasps",))]
+
+    def kinds(self, p: CannibalismParameters, guild: Guild) -> Sequence[Kind]:
+        if guild == "hosts":
+            return super().kinds(p, guild)
+        return [Kind("resident", {"q": p.initial_q})]
+
+    def start(self, p: CannibalismParameters) -> dict[str, float]:
+        return {
+            "early": p.initial_early,
+            "late": p.initial_late,
+            "adults": p.initial_adults,
+            "wasps": p.initial_wasps,
+        }
+
+    def life_cycle(self, cage: Cage, p: CannibalismParameters) -> Iterator[str]:
+        return rules.life_cycle(cage, p)
+
+
+SYSTEM = Cannibalism()

@@ -1,0 +1,1 @@
+"""Host types under one parasitoid (Kon & Takeuchi 2001)."""

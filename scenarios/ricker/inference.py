@@ -1,0 +1,1 @@
+INFERENCE = None

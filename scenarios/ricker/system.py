@@ -1,0 +1,43 @@
+"""`ricker`: its parts, put together."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.system import Compartment, System
+from bruchid.scenarios.ricker import rules
+from bruchid.scenarios.ricker.map import generation
+from bruchid.scenarios.ricker.parameters import RickerParameters
+
+
+class Ricker(System):
+    name = "ricker"
+    title = "Host types that compete under one parasitoid"
+    source = "Kon & Takeuchi 2001"
+    Parameters = RickerParameters
+    host_traits = ("log_growth", "crowding", "attack", "wasp_yield")
+    map = staticmethod(generation)
+
+    def compartments(self, p: RickerParameters) -> Sequence[Compartment]:
+        return [Compartment("hosts", "hosts"), Compartment("wasps", "wasps")]
+
+    def start(self, p: RickerParameters) -> dict[str, float]:
+        return {"hosts": p.initial_hosts, "wasps": p.initial_wasps}
+
+    def life_cycle(self, cage: Cage, p: RickerParameters) -> Iterator[str]:
+        return rules.life_cycle(cage, p)
+
+    def brood(self, p: RickerParameters) -> float:
+        return max(1.0, math.exp(p.log_growth), p.wasp_yield)
+
+    def eggs_per_founder(self, p: RickerParameters) -> float:
+        return max(p.wasp_yield, math.exp(p.log_growth - p.crowding * p.initial_hosts))
+
+    def inference(self) -> Any:
+        from bruchid.scenarios.ricker.inference import INFERENCE
+
+        return INFERENCE
+
+
+SYSTEM = Ricker()

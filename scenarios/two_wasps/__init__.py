@@ -1,0 +1,1 @@
+"""One weevil and two parasitoids (Tuda & Shimada 2005)."""

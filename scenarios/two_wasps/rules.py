@@ -1,0 +1,58 @@
+"""Ten days of `two-wasps`, individual by individual."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bruchid.abm import stages
+from bruchid.abm.cage import Cage
+from bruchid.abm.cohort import Cohort
+from bruchid.scenarios.two_wasps.parameters import ANISOPTEROMALUS, TwoWaspsParameters
+
+
+def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
+    larvae, (by_y, by_z) = cage["larvae"], _efforts(cage, p)
+    if p.multiparasitism == "none":
+        stages.attack(cage, larvae, by_y + by_z)
+    else:
+        stages.attack(cage, larvae, by_y)
+        stages.attack(cage, larvae, by_z, takeover=1.0 if p.multiparasitism == "z_wins" else 0.5)
+    yield "attack"
+
+    young = stages.wasps_from(cage, larvae)
+    stages.succumb(larvae)
+    stages.mutate(cage, young)
+    slow = (cage.wasps["species"] == ANISOPTEROMALUS) & p.y_extra_step
+    pupae, emerged = young.split(slow)
+    cage["wasps"], cage["pupae"] = Cohort.join([cage["pupae"], emerged]), pupae
+    cage["emerging"] = larvae.survivors()
+
+    adults = cage["hosts"]
+    uncrowded = np.exp(-cage.hosts["adult_crowding"] * cage.density("hosts"))
+    cage["larvae"] = larvae = stages.lay_eggs(
+        cage, adults, cage.hosts["fecundity"] * uncrowded, p.beans_in_use * cage.size
+    )
+    yield "laying"
+
+    deadly = p.larval_crowding * p.beans_in_use  # The chance that a bean-mate kills.
+    stages.scramble(cage, larvae, -math.log1p(-deadly) if deadly < 1 else math.inf)
+    yield "scramble"
+
+    stages.survive(cage, adults, cage.hosts["adult_survival"])
+    stages.mutate(cage, larvae)
+    cage["hosts"] = Cohort.join([adults, cage.cohorts.pop("emerging")])
+
+
+def _efforts(cage: Cage, p: TwoWaspsParameters) -> tuple[np.ndarray, np.ndarray]:
+    """Each strain's mean attacks on a larva: for Anisopteromalus, and for Heterospilus."""
+    is_y, attack = cage.wasps["species"] == ANISOPTEROMALUS, cage.wasps["attack"]
+    females, larvae = cage.densities("wasps") / 2, cage.density("larvae")
+    y_females = females * is_y
+    attraction = math.exp(min(p.host_attraction * larvae, 300))
+    interference = float(y_females.sum() or 1) ** p.interference
+    time_searching = 1 / (1 + attack * (p.handling_z * larvae))
+    return (
+        y_females * attack * (attraction / interference),
+        (females - y_females) * attack * time_searching,
+    )

@@ -1,0 +1,79 @@
+"""`two-wasps`: its parts, put together."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.system import Column, Compartment, Guild, Kind, System, Total
+from bruchid.scenarios.two_wasps import rules
+from bruchid.scenarios.two_wasps.map import ten_days
+from bruchid.scenarios.two_wasps.parameters import (
+    ANISOPTEROMALUS,
+    HETEROSPILUS,
+    TwoWaspsParameters,
+)
+from bruchid.scenarios.two_wasps.start import hidden_stages
+
+
+class TwoWasps(System):
+    name = "two-wasps"
+    title = "Callosobruchus chinensis under two parasitoid species"
+    source = "Tuda & Shimada 2005"
+    Parameters = TwoWaspsParameters
+    host_traits = ("fecundity", "adult_crowding", "adult_survival")
+    wasp_traits = ("species", "attack")
+    map = staticmethod(ten_days)
+
+    def compartments(self, p: TwoWaspsParameters) -> Sequence[Compartment]:
+        return [
+            Compartment("hosts", "hosts"),
+            Compartment("larvae", "hosts", juvenile=True),
+            Compartment("wasps", "wasps"),
+            Compartment("pupae", "wasps", juvenile=True),
+        ]
+
+    def columns(self, p: TwoWaspsParameters) -> Sequence[Column]:
+        return [
+            Total("hosts"),
+            Total("anisopteromalus", ("wasps",), ANISOPTEROMALUS),
+            Total("heterospilus", ("wasps",), HETEROSPILUS),
+        ]
+
+    def kinds(self, p: TwoWaspsParameters, guild: Guild) -> Sequence[Kind]:
+        if guild == "hosts":
+            return super().kinds(p, guild)
+        return [
+            Kind("Anisopteromalus", {"species": float(ANISOPTEROMALUS), "attack": p.attack_y}),
+            Kind("Heterospilus", {"species": float(HETEROSPILUS), "attack": p.attack_z}),
+        ]
+
+    def start(self, p: TwoWaspsParameters) -> dict[str, float | np.ndarray]:
+        larvae, pupae = hidden_stages(self, p)
+        wasps = np.array([p.initial_anisopteromalus, p.initial_heterospilus])
+        return {"hosts": p.initial_hosts, "larvae": larvae, "wasps": wasps, "pupae": pupae}
+
+    def life_cycle(self, cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
+        return rules.life_cycle(cage, p)
+
+    def noise(self, p: TwoWaspsParameters) -> tuple[Sequence[str], np.ndarray] | None:
+        if p.noise == 0:
+            return None
+        return [column.name for column in self.columns(p)], p.noise**2 * p.covariance
+
+    def cautions(self, p: TwoWaspsParameters) -> Sequence[str]:
+        if p.beans_in_use < p.beans:
+            return [
+                f"larvae in {p.beans:g} beans cannot crowd each other as much as larval_crowding "
+                f"says, so the agents get 1 / larval_crowding = {p.beans_in_use:.4g} beans."
+            ]
+        return []
+
+    def inference(self) -> Any:
+        from bruchid.scenarios.two_wasps.inference import INFERENCE
+
+        return INFERENCE
+
+
+SYSTEM = TwoWasps()
