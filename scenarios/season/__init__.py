@@ -1,0 +1,1 @@
+"""When to hatch and when to pupate, on a resource that comes and goes with the season."""

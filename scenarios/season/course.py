@@ -1,0 +1,78 @@
+"""What happens within one season, as curves through time."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from bruchid.abm import maps
+from bruchid.scenarios.season import lattice
+from bruchid.scenarios.season import map as season_map
+from bruchid.scenarios.season.parameters import SeasonParameters
+
+_DATES = maps.record_type(("hatching", "pupation"))
+
+
+@dataclass(frozen=True)
+class Course:
+    """Curves at evenly spaced days, from 0 to the season's end, each just after that day's events.
+
+    `hatched` and `pupated` count the eggs whose date has come, whether they lived to see it or not.
+    """
+
+    p: SeasonParameters
+    resource: np.ndarray
+    biomass: np.ndarray
+    hatched: np.ndarray
+    pupated: np.ndarray
+
+    @property
+    def days(self) -> np.ndarray:
+        return np.linspace(0, self.p.season_length, len(self.resource))
+
+    @property
+    def feeding(self) -> np.ndarray:
+        """The share of the eggs that are between their two dates."""
+        return (self.hatched - self.pupated) / (self.hatched[-1] or 1)
+
+    def curves(self) -> dict[str, np.ndarray]:
+        return {
+            "day": self.days,
+            "capacity K": capacity(self.days, self.p),
+            "resource R": self.resource,
+            "biomass B": self.biomass,
+            "holding biomass B*": np.maximum(holding_biomass(self.days, self.p), 0),
+            "share feeding": self.feeding,
+        }
+
+
+def capacity(days: np.ndarray | float, p: SeasonParameters) -> np.ndarray:
+    """K(t), which is K0 outside the season."""
+    phase = 2 * np.pi * np.clip(days / p.season_length, 0, 1)
+    return p.capacity_low + (p.capacity_high - p.capacity_low) / 2 * (1 - np.cos(phase))
+
+
+def holding_biomass(days: np.ndarray | float, p: SeasonParameters) -> np.ndarray:
+    """B*(t), which holds R at m/a. It is negative where K(t) is below m/a."""
+    return p.resource_growth / p.consumption * (1 - p.mortality / (p.growth * capacity(days, p)))
+
+
+@lru_cache(maxsize=32)
+def as_record(p: SeasonParameters) -> np.void:
+    """The parameters as a kernel reads them."""
+    return maps.scalar_values(p).view(maps.record_type(maps.scalar_names(type(p))))[0]
+
+
+def expected_season(
+    p: SeasonParameters, supply: np.ndarray, dates: np.ndarray
+) -> tuple[Course, np.ndarray, np.ndarray]:
+    """The map's season from a state: its course, the next state, and each type's clutch.
+
+    `dates` has a row for each type: the lattice's, then any others.
+    """
+    record, neighbours = as_record(p), lattice.neighbours(p).astype(float)
+    eggs = season_map.eggs_laid(np.ascontiguousarray(supply, float), record, neighbours)
+    hosts = np.ascontiguousarray(dates, float).view(_DATES).ravel()
+    rows = np.zeros((lattice.moments(float(p.date_classes)) + 1, 4))
+    clutches, living = season_map.feed(eggs, hosts, len(neighbours) - 1, record, rows)
+    return Course(p, *rows.T), eggs * (living * clutches), clutches

@@ -1,0 +1,72 @@
+"""The heritable dates: which types there are, and which of them a mutation can reach.
+
+Type 0 has the founders' own dates. The others are the classes: every pair of a hatching date and
+a later pupation date among the n + 1 dates that cut the season into equal parts.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from bruchid.abm.compiling import kernel
+from bruchid.scenarios.season.parameters import SeasonParameters
+
+_FEWEST_MOMENTS = 200
+
+
+def class_dates(p: SeasonParameters) -> np.ndarray:
+    """The n + 1 dates."""
+    return np.arange(p.date_classes + 1) / p.date_classes * p.season_length
+
+
+@kernel
+def moments(date_classes: float) -> int:
+    """The equal parts in which a season's course is recorded; each class date ends one."""
+    return int(date_classes * np.ceil(_FEWEST_MOMENTS / date_classes))
+
+
+def type_dates(p: SeasonParameters) -> tuple[np.ndarray, np.ndarray]:
+    """Each type's hatching date and pupation date."""
+    dates = class_dates(p)
+    hatching, pupation = np.triu_indices(dates.size, 1)
+    return np.r_[p.initial_hatching, dates[hatching]], np.r_[p.initial_pupation, dates[pupation]]
+
+
+def neighbours(p: SeasonParameters) -> np.ndarray:
+    """For each type, the four that hatch earlier or later, or pupate earlier or later.
+
+    A step that would leave the season, or leave no time to feed, is no change.
+    """
+    n = p.date_classes
+    hatching = min(round(min(p.initial_hatching / p.season_length, 1) * n), n - 1)
+    pupation = max(round(min(p.initial_pupation / p.season_length, 1) * n), hatching + 1)
+    return _neighbours(n, hatching, pupation)
+
+
+def over_types(shares: np.ndarray) -> np.ndarray:
+    """A table by (hatching date, pupation date) as frequencies of the types."""
+    classes = shares[np.triu_indices(len(shares), 1)]
+    return np.r_[0.0, classes / classes.sum()]
+
+
+def around_initial_dates(p: SeasonParameters) -> np.ndarray:
+    """The founders' frequencies: a normal curve in each date, cut off at three deviations."""
+    hatching, pupation = type_dates(p)
+    away = np.hypot(hatching - p.initial_hatching, pupation - p.initial_pupation)
+    near = away < 3 * p.initial_spread
+    shares = np.zeros(away.size)
+    shares[near] = np.exp(-0.5 * (away[near] / p.initial_spread) ** 2)
+    shares[0] = not near[1:].any()
+    return shares / shares.sum()
+
+
+@lru_cache(maxsize=32)
+def _neighbours(n: int, first_hatching: int, first_pupation: int) -> np.ndarray:
+    hatching, pupation = np.triu_indices(n + 1, 1)
+    # A margin of zeros, with -1 wrapping round to it, stands for dates outside the season.
+    types = np.zeros((n + 2, n + 2), np.int32)
+    types[hatching, pupation] = 1 + np.arange(hatching.size)
+    hatching, pupation = np.r_[first_hatching, hatching], np.r_[first_pupation, pupation]
+    steps = ((-1, 0), (1, 0), (0, -1), (0, 1))
+    reached = np.stack([types[hatching + h, pupation + q] for h, q in steps], axis=1)
+    return np.where(reached > 0, reached, np.arange(hatching.size, dtype=np.int32)[:, None])
