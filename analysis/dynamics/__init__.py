@@ -1,0 +1,1 @@
+"""Where a map settles, and whether that is chaotic."""

@@ -1,0 +1,130 @@
+"""The attractor that one state leads to: its class, its states and its exponents."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError
+from bruchid.abm.system import Total
+from bruchid.analysis.dynamics.averages import mean_and_error
+from bruchid.analysis.dynamics.exponents import stretch_along_orbit
+from bruchid.analysis.dynamics.settling import (
+    APERIODIC,
+    LONGEST_PERIOD,
+    NEGLIGIBLE,
+    UNBOUNDED,
+    first_return,
+    settle,
+    settled_orbit,
+)
+
+POINT, CYCLE, LOOP, CHAOS = "point", "cycle", "invariant loop", "chaos"
+EXTINCT, EXPLODING = "extinct", "unbounded"
+
+FEWEST_STEPS, MOST_STEPS = 100, 10**7
+_INDISTINCT_FROM_ZERO = 1e-4
+_NEARLY_BACK = 1e-4
+_LARGE_STATE = 32
+
+
+@dataclass(frozen=True)
+class Attractor:
+    """`exponents` are per step, the largest first. They are NaN if nothing is left to measure."""
+
+    community: Community = field(repr=False)
+    kind: str
+    period: int | None  # 1 for a point; None unless it is a point or a cycle.
+    exponents: np.ndarray
+    errors: np.ndarray
+    states: np.ndarray = field(repr=False)  # One turn of a cycle, or else consecutive states.
+    burn_in: int  # The steps that were run before measuring.
+
+    @property
+    def exponent(self) -> float:
+        return float(self.exponents[0])
+
+    @property
+    def error(self) -> float:
+        return float(self.errors[0])
+
+    def lost_since(self, start: np.ndarray) -> list[str]:
+        """The census totals that had members in the state `start`, and have none here."""
+        community, present = self.community, self.states.any(axis=0)
+        if self.kind == EXPLODING or np.array_equal(present, start != 0):
+            return []
+        totals = [column for column in community.columns if isinstance(column, Total)]
+        counted = {total.name: community.weights(total) > 0 for total in totals}
+        return [name for name, at in counted.items() if start[at].any() and not present[at].any()]
+
+
+def find_attractor(
+    community: Community,
+    state: np.ndarray,
+    *,
+    steps: int = 5_000,
+    burn_in: int = 50_000,
+    exponents: int = 1,
+    kept: int = 256,
+) -> Attractor:
+    """Settle for at most `burn_in` steps, then measure over `steps`, keeping the last `kept`.
+
+    There are at most as many `exponents` as the attractor has occupied places.
+    """
+    compiled, state = community.compiled, np.array(state, dtype=float)
+    if state.shape != (community.dimension,):
+        raise ValueError(f"a state has {community.dimension} numbers, not {state.shape}")
+    negligible = NEGLIGIBLE * float(np.abs(state).max())
+    period, taken = settle(compiled, state, burn_in, negligible)
+    for last_try in (False, True):
+        if period == UNBOUNDED or not state.any():
+            kind, nothing = EXPLODING if period == UNBOUNDED else EXTINCT, np.full(1, math.nan)
+            states = np.zeros((0 if period == UNBOUNDED else 1, state.size))
+            return Attractor(community, kind, None, nothing, nothing, states, taken)
+        occupied = np.count_nonzero(state)
+        orbit = np.empty((min(kept, steps), state.size))
+        windows = stretch_along_orbit(compiled, state, min(exponents, occupied), steps, orbit)
+        means, errors = mean_and_error(windows)
+        margin = max(2 * errors[0], _INDISTINCT_FROM_ZERO)
+        if last_try or (period > 0 and means[0] <= margin):
+            break
+        # The orbit may have sat exactly on an unstable cycle, or ended its transient only now.
+        if period > 0:
+            state *= 1 - 1e-8 * np.cos(np.arange(state.size))
+        earlier = period
+        period, more = settle(compiled, state, burn_in if period else LONGEST_PERIOD, negligible)
+        if period == earlier == APERIODIC and np.count_nonzero(state) >= occupied:
+            break
+        taken += more + steps + steps // 10
+
+    if period == APERIODIC and means[0] <= margin:
+        # Close to a bifurcation the approach is too slow to finish. A loop, though, comes
+        # nearly back sooner or later, so a long period needs a negative exponent as well.
+        longest = LONGEST_PERIOD if means[0] < -margin else 8
+        period = first_return(compiled, state, longest, _NEARLY_BACK)
+    if period > 0:
+        kind, orbit = POINT if period == 1 else CYCLE, settled_orbit(community, state, period, 0)
+    else:
+        kind = CHAOS if means[0] > margin else LOOP
+    order = np.argsort(-means, kind="stable")
+    return Attractor(community, kind, period or None, means[order], errors[order], orbit, taken)
+
+
+def total_names(community: Community) -> tuple[str, ...]:
+    return tuple(column.name for column in community.columns if isinstance(column, Total))
+
+
+def affordable(steps: int, community: Community) -> int:
+    """A default number of steps, cut down for a state so large that each step is costly."""
+    cost = max(1, community.dimension / _LARGE_STATE) ** 2
+    return max(2 * FEWEST_STEPS, int(steps / cost))
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value`, if it is a whole number in the range."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise InputError(f"{name} is {value!r}, but it must be a whole number.")
+    if not low <= value <= high:
+        raise InputError(f"{name} is {value:,}, but it must be from {low:,} to {high:,}.")
+    return int(value)

@@ -1,0 +1,97 @@
+"""`bifurcation`: the attractor at each value of one or two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm.community import Community
+from bruchid.abm.engine import Progress
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.dynamics.attractor import (
+    FEWEST_STEPS,
+    MOST_STEPS,
+    affordable,
+    find_attractor,
+    total_names,
+    whole_number,
+)
+from bruchid.analysis.dynamics.grids import over_grid
+from bruchid.analysis.dynamics.settling import after_releases
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STATES_SHOWN = 200
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """`table` has a row for each cell: its values, attractor, period, exponent, error and lost."""
+
+    scenario: Scenario = field(repr=False)
+    varied: tuple[str, ...]
+    table: pd.DataFrame = field(repr=False)
+    orbits: pd.DataFrame = field(repr=False)  # The census on each attractor; empty for two.
+    totals: tuple[str, ...] = field(repr=False)
+    steps: int = field(repr=False)
+
+    @property
+    def summary(self) -> str:
+        counts = self.table["attractor"].value_counts()
+        listed = ", ".join(f"{kind} at {count:,}" for kind, count in counts.items())
+        return f"Of {len(self.table):,} settings of {' and '.join(self.varied)}: {listed}."
+
+    def figures(self) -> dict[str, Figure]:
+        """By name: bifurcation for one parameter, or classes for two."""
+        from bruchid.analysis.figures.dynamics import class_figure, diagram_figure
+
+        if len(self.varied) == 1:
+            return {"bifurcation": diagram_figure(self)}
+        return {"classes": class_figure(self)}
+
+
+def bifurcation(
+    scenario: Scenario,
+    *,
+    vary: Mapping[str, Sequence[Any]],
+    steps: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Bifurcation:
+    """The map's attractor and largest exponent at each value in `vary`, of one parameter or two.
+
+    Every cell begins at the scenario's own start, settles for at most five times `steps`, and
+    is then measured over `steps`: 10,000, or fewer for a large state.
+    """
+    founding = Community.founding(scenario)
+    steps = affordable(10_000, founding) if steps is None else steps
+    measured = whole_number("steps", steps, FEWEST_STEPS, MOST_STEPS)
+
+    def examine(cell: Scenario) -> tuple[tuple[Any, ...], dict[str, np.ndarray]]:
+        pedigree, start, _ = after_releases(cell)
+        community = pedigree.community
+        found = find_attractor(
+            community, start, steps=measured, burn_in=5 * measured, kept=_STATES_SHOWN
+        )
+        lost = ", ".join(found.lost_since(start))
+        census = community.census(found.states[:_STATES_SHOWN]) if len(vary) == 1 else {}
+        return (found.kind, found.period, found.exponent, found.error, lost), census
+
+    cells, answers = over_grid(scenario, vary, examine, jobs, progress)
+    columns = ["attractor", "period", "exponent", "error", "lost"]
+    found = pd.DataFrame([row for row, _ in answers], columns=columns).astype({"period": "Int64"})
+    orbits = _join_orbits(cells, [census for _, census in answers])
+    totals = tuple(name for name in total_names(founding) if name in orbits)
+    return Bifurcation(scenario, tuple(vary), cells.join(found), orbits, totals, measured)
+
+
+def _join_orbits(cells: pd.DataFrame, censuses: list[dict[str, np.ndarray]]) -> pd.DataFrame:
+    shared = [name for name in censuses[0] if all(name in census for census in censuses)]
+    lengths = [len(census[shared[0]]) if shared else 0 for census in censuses]
+    orbits = cells.loc[cells.index.repeat(lengths)].reset_index(drop=True)
+    return orbits.assign(**{n: np.concatenate([census[n] for census in censuses]) for n in shared})

@@ -1,0 +1,94 @@
+"""Lyapunov exponents, from products of Jacobians that are never written out.
+
+Each tangent vector is pushed through the map by a central difference, and the vectors are then
+made orthonormal again (Benettin et al. 1980). A vector holds relative changes, dx/|x|. On an
+attractor that leaves the exponents as they are; it keeps the difference accurate at any density,
+and gives an absent type no direction to grow in.
+"""
+
+import math
+
+import numpy as np
+
+from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.maps import CompiledMap, advance
+from bruchid.abm.streams import uniform
+from bruchid.analysis.dynamics.averages import WINDOWS, window_means
+
+LOWEST_EXPONENT = -20.0  # A stronger contraction is lost in the rounding of the difference.
+
+_NUDGE = 2.0**-17
+_LEAST_STRETCH = math.exp(LOWEST_EXPONENT)
+_DIRECTIONS = np.uint64(1980)
+
+
+@kernel
+def stretch_along_orbit(
+    compiled: CompiledMap, state: np.ndarray, count: int, steps: int, orbit: np.ndarray
+) -> np.ndarray:
+    """The `count` leading exponents in each window, as (exponent, window).
+
+    `state` is advanced, and `orbit` is filled with the last of the states passed.
+    """
+    size = state.size
+    lead_in = steps // 10  # The vectors take some steps to find their directions.
+    stretches = np.empty((count, steps))
+    vectors = np.empty((count, size))
+    following, nudged = np.empty(size), np.empty(size)
+    above, below = np.empty(size), np.empty(size)
+    for row in range(count):
+        _point_anywhere(vectors, row, state)
+    for step in range(-lead_in, steps):
+        advance(compiled, state, following)
+        for row in range(count):
+            for place in range(size):
+                nudged[place] = state[place] + _NUDGE * vectors[row, place] * abs(state[place])
+            advance(compiled, nudged, above)
+            for place in range(size):
+                nudged[place] = state[place] - _NUDGE * vectors[row, place] * abs(state[place])
+            advance(compiled, nudged, below)
+            for place in range(size):
+                scale = 2 * _NUDGE * abs(following[place])
+                vectors[row, place] = (above[place] - below[place]) / scale if scale > 0 else 0.0
+            stretch = _orthonormalise(vectors, row)
+            if not _LEAST_STRETCH < stretch < math.inf:
+                stretch = _LEAST_STRETCH
+                _point_anywhere(vectors, row, following)
+            stretches[row, max(step, 0)] = math.log(stretch)
+        kept = step - (steps - orbit.shape[0])
+        for place in range(size):
+            if kept >= 0:
+                orbit[kept, place] = state[place]
+            state[place] = following[place]
+    means = np.empty((count, WINDOWS))
+    for row in range(count):
+        window_means(stretches[row], means[row])
+    return means
+
+
+@inline_kernel
+def _orthonormalise(vectors: np.ndarray, row: int) -> float:
+    """Make one vector a unit at right angles to those before it, and return its former length."""
+    size = vectors.shape[1]
+    for earlier in range(row):
+        shared = 0.0
+        for place in range(size):
+            shared += vectors[row, place] * vectors[earlier, place]
+        for place in range(size):
+            vectors[row, place] -= shared * vectors[earlier, place]
+    squares = 0.0
+    for place in range(size):
+        squares += vectors[row, place] ** 2
+    length = math.sqrt(squares)
+    shrink = 1 / length if length > 0 else 0.0
+    for place in range(size):
+        vectors[row, place] *= shrink
+    return length
+
+
+@kernel
+def _point_anywhere(vectors: np.ndarray, row: int, state: np.ndarray) -> None:
+    for place in range(state.size):
+        luck = uniform(_DIRECTIONS, 1 + row * state.size + place)
+        vectors[row, place] = luck - 0.5 if state[place] != 0 else 0.0
+    _orthonormalise(vectors, row)

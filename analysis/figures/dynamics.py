@@ -1,0 +1,161 @@
+"""An attractor, the way to it, and how it changes with a parameter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bruchid.analysis.dynamics.exponents import LOWEST_EXPONENT
+from bruchid.analysis.figures import style
+from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.figures.regions import draw_regions
+from bruchid.analysis.figures.style import label, panels, shared_legend, styled
+
+if TYPE_CHECKING:
+    from bruchid.analysis.dynamics.bifurcation import Bifurcation
+    from bruchid.analysis.dynamics.lyapunov import Dynamics
+
+CLASS_COLOURS = {
+    "point": style.BLUE,
+    "cycle of 2": style.SKY,
+    "cycle of 3 to 8": style.GREEN,
+    "longer cycle": style.YELLOW,
+    "invariant loop": style.PINK,
+    "chaos": style.VERMILION,
+    "extinct": "#DDDDDD",
+    "unbounded": style.BLACK,
+}
+_MOST_PANELS = 6
+_LOWEST_SHOWN = -2.0
+
+
+def dynamics_figures(dynamics: Dynamics) -> dict[str, Figure]:
+    figures = {"course": course_figure(dynamics)}
+    if len(dynamics.spectrum):
+        figures["attractor"] = attractor_figure(dynamics)
+    return figures
+
+
+@styled
+def course_figure(dynamics: Dynamics) -> Figure:
+    census = dynamics.census
+    columns = _occupied(census.drop(columns=["replicate", "step"]))
+    figure, all_axes = panels(len(columns), height=2.8)
+    for axes, column in zip(all_axes, columns, strict=True):
+        axes.plot(census["step"], census[column], color=style.MAP, linewidth=0.9)
+        if dynamics.transient is not None and dynamics.transient <= census["step"].max():
+            ending = {"color": style.ORANGE, "linestyle": "--", "label": "end of the transient"}
+            axes.axvline(dynamics.transient, **ending)  # type: ignore[arg-type]
+        label_course(axes, column)
+    shared_legend(figure)
+    return figure
+
+
+@styled
+def attractor_figure(dynamics: Dynamics) -> Figure:
+    figure, (portrait, spectrum) = panels(2, height=3.8)
+    draw_attractor(portrait, dynamics)
+    draw_spectrum(spectrum, dynamics.spectrum)
+    return figure
+
+
+def draw_attractor(axes: Axes, dynamics: Dynamics) -> None:
+    """The first census total against the last, or a lone total against its value a step later."""
+    orbit = dynamics.orbit
+    present = [name for name in dynamics.totals if orbit[name].any()] or _occupied(orbit)
+    first, last = present[0], present[-1]
+    across, up = orbit[first].to_numpy(), orbit[last].to_numpy()
+    if first == last:
+        kept = len(across) if dynamics.period else -1
+        across, up, last = across[:kept], np.roll(up, -1)[:kept], f"{last}, a step later"
+    size = 40 if len(across) <= 64 else 1.5
+    axes.scatter(across, up, s=size, color=style.BLUE, linewidths=0, rasterized=len(across) > 999)
+    period = f" of period {dynamics.period}" if (dynamics.period or 0) > 1 else ""
+    axes.set(xlabel=label(first), ylabel=label(last), title=f"{dynamics.attractor}{period}")
+
+
+def draw_spectrum(axes: Axes, spectrum: pd.DataFrame) -> None:
+    ranks = np.arange(1, len(spectrum) + 1)
+    axes.axhline(0, color=style.GREY, linewidth=0.8)
+    axes.errorbar(ranks, spectrum["exponent"], 2 * spectrum["error"], fmt="o", color=style.BLUE)
+    axes.set(xlabel="rank", ylabel="Lyapunov exponent per step", xlim=(0.5, len(ranks) + 0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_title("spectrum")
+
+
+@styled
+def diagram_figure(bifurcation: Bifurcation) -> Figure:
+    """Each census total on the attractor against the parameter, with the exponent under them."""
+    (name,) = bifurcation.varied
+    columns = _occupied(bifurcation.orbits[list(bifurcation.totals)])
+    figure, all_axes = panels(len(columns) + 1, columns=1, height=2.1, sharex=True)
+    for axes, column in zip(all_axes, columns, strict=False):
+        draw_diagram(axes, bifurcation, column)
+    draw_exponents(all_axes[-1], bifurcation)
+    all_axes[-1].set_xlabel(label(name))
+    figure.align_ylabels()
+    shared_legend(figure, columns=6)
+    return figure
+
+
+def draw_diagram(axes: Axes, bifurcation: Bifurcation, column: str) -> None:
+    orbits, size = bifurcation.orbits, float(np.clip(300 / len(bifurcation.table), 0.8, 12))
+    across = _positions(orbits[bifurcation.varied[0]])
+    axes.scatter(across, orbits[column], s=size, color=style.MAP, linewidths=0, rasterized=True)
+    axes.set_ylabel(label(column))
+
+
+def draw_exponents(axes: Axes, bifurcation: Bifurcation) -> None:
+    """The largest exponent, coloured by the attractor's class."""
+    table = bifurcation.table
+    across, exponents = _positions(table[bifurcation.varied[0]]), table["exponent"]
+    axes.axhline(0, color=style.GREY, linewidth=0.8)
+    axes.plot(across, exponents, color=style.GREY, linewidth=0.6)
+    classes = _classes(table)
+    for kind, colour in CLASS_COLOURS.items():
+        rows = (classes == kind) & exponents.notna()
+        if rows.any():
+            axes.scatter(across[rows], exponents[rows], s=9, color=colour, label=kind, zorder=3)
+    # A superstable cycle would flatten all the rest.
+    floor = min(_LOWEST_SHOWN, 1.2 * exponents[exponents > LOWEST_EXPONENT].quantile(0.1))
+    if exponents.min() < floor:
+        top = max(exponents.max(), 0)
+        axes.set_ylim(floor, top + 0.05 * (top - floor))
+    axes.set_ylabel("largest exponent")
+
+
+@styled
+def class_figure(bifurcation: Bifurcation) -> Figure:
+    figure, (axes,) = panels(1, height=5.6, width=8)
+    draw_classes(axes, bifurcation)
+    shared_legend(figure)
+    return figure
+
+
+def draw_classes(axes: Axes, bifurcation: Bifurcation) -> None:
+    """The class of the attractor over two parameters, hatched where a population is lost."""
+    table = bifurcation.table
+    partly = (table["lost"] != "") & (table["attractor"] != "extinct")
+    lost = ", ".join(dict.fromkeys(", ".join(table["lost"][partly]).split(", ")))
+    hatching = (partly, f"lost: {label(lost)}")
+    draw_regions(axes, table[list(bifurcation.varied)], _classes(table), CLASS_COLOURS, hatching)
+
+
+def _classes(table: pd.DataFrame) -> pd.Series:
+    names = ["cycle of 2", "cycle of 3 to 8", "longer cycle"]
+    lengths = pd.cut(table["period"].astype(float), [1, 2, 8, np.inf], labels=names).astype(str)
+    return table["attractor"].where(table["attractor"] != "cycle", lengths)
+
+
+def _positions(values: pd.Series) -> pd.Series:
+    return values if values.dtype.kind in "if" else values.map(label)
+
+
+def _occupied(census: pd.DataFrame) -> list[str]:
+    names = [name for name in census if census[name].fillna(0).any()]
+    return (names or list(census)[:1])[:_MOST_PANELS]
