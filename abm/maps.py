@@ -5,6 +5,7 @@ kernel that iterates, differentiates or fits "a map" is compiled once for all sy
 """
 
 import inspect
+import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, Literal, NamedTuple, get_args, get_origin
@@ -17,8 +18,22 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bruchid.abm.compiling import c_function, inline_kernel, kernel
+from bruchid.abm.errors import InputError
 from bruchid.abm.parameters import Parameters
 from bruchid.abm.system import System
+
+# No exception can leave a function called by address. A map that checks itself, as a user's does,
+# writes this as its first number instead, and the calling kernel raises MapFault.
+FAULT = -1.2345678912345e307
+
+
+class MapFault(InputError):
+    """A map went wrong inside a kernel. It leaves its reason in `latest` beforehand."""
+
+    latest = threading.local()
+
+    def __init__(self, reason: str = "") -> None:
+        super().__init__(reason or getattr(self.latest, "reason", "the map went wrong."))
 
 
 class CompiledMap(NamedTuple):
@@ -55,6 +70,13 @@ def record_type(names: Sequence[str]) -> np.dtype:
     return np.dtype([(name, np.float64) for name in names or ["unused"]])
 
 
+def argument_types(*names: Sequence[str]) -> tuple[Any, ...]:
+    """What a map takes, given the names of the parameters, the hosts' traits and the wasps'."""
+    p, host, wasp = (numba.from_dtype(record_type(fields)) for fields in names)
+    vector = types.float64[::1]
+    return (vector, vector, p, host[::1], wasp[::1], types.float64[:, ::1])
+
+
 def map_address(system: System) -> int:
     parameters = scalar_names(system.Parameters)
     return int(_compile(system.map, parameters, system.host_traits, system.wasp_traits).address)
@@ -62,12 +84,9 @@ def map_address(system: System) -> int:
 
 @cache
 def _compile(function: Callable[..., None], *names: tuple[str, ...]) -> Any:
-    p, host, wasp = (numba.from_dtype(record_type(fields)) for fields in names)
-    vector = types.float64[::1]
-    arguments = (vector, vector, p, host[::1], wasp[::1], types.float64[:, ::1])
     # The caller always passes all six; under the C convention a callee may ignore the last ones.
     taken = len(inspect.signature(function).parameters)
-    return c_function(function, types.void(*arguments[:taken]))
+    return c_function(function, types.void(*argument_types(*names)[:taken]))
 
 
 @intrinsic
@@ -103,6 +122,9 @@ def _call(typing_context: Any, address: Any, *arrays: Any) -> Any:
         passed.append(view(table, 2))
         function_type = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
         builder.call(builder.inttoptr(values[0], function_type.as_pointer()), passed)
+        faulty = builder.fcmp_ordered("==", builder.load(after.data), ir.DoubleType()(FAULT))
+        with cgutils.if_unlikely(builder, faulty):
+            context.call_conv.return_user_exc(builder, MapFault, ())
 
     return types.void(address, packed), generate
 
