@@ -1,7 +1,8 @@
 """`two-wasps`: its parts, put together."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class TwoWasps(System):
     Parameters = TwoWaspsParameters
     host_traits = ("fecundity", "adult_crowding", "adult_survival")
     wasp_traits = ("species", "attack")
+    trait_ranges: ClassVar = {"species": (ANISOPTEROMALUS, HETEROSPILUS), "attack": (0, math.inf)}
     map = staticmethod(ten_days)
 
     def compartments(self, p: TwoWaspsParameters) -> Sequence[Compartment]:
