@@ -13,135 +13,128 @@ import numpy as np
 from bruchid.abm.cage import Cage
 from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.streams import draw
+from bruchid.abm.stages.lottery import fill_exponentials
 from bruchid.scenarios.season.course import Course, as_record
 from bruchid.scenarios.season.lattice import moments
 from bruchid.scenarios.season.parameters import SeasonParameters
 
 _CHANGE_PER_TICK = 0.15  # The sum of the rates, times the tick.
 _BLOCK = 2048
+_FOREVER = 1e25  # Seasons.
+_NEVER = np.int32(2**31 - 1)
 _DIED = Fate.DIED.value
 
 
-def feed(cage: Cage, larvae: Cohort, p: SeasonParameters) -> Course:
-    """Each hatches, then feeds until it pupates or dies at rate m. Returns the season's course.
+def feed(cage: Cage, larvae: Cohort, p: SeasonParameters) -> tuple[Cohort, Course]:
+    """Each hatches, then feeds until it pupates or dies at rate m.
 
-    Adds the columns `last_day`, on which it pupated or died, and `body_weight` at pupation.
+    Returns the pupae, each with its `body_weight`, and the season's course. The larvae gain the
+    column `last_day`, on which each pupated or died.
     """
-    end = p.season_length
-    hatching = np.minimum(cage.hosts["hatching"], end)
-    pupation = np.clip(cage.hosts["pupation"], hatching, end)
+    end, lineage = p.season_length, larvae["lineage"]
     parts = moments(float(p.date_classes))
     pace = p.resource_growth + p.growth * p.capacity_high + p.mortality
     ticks = parts * math.ceil(pace * end / _CHANGE_PER_TICK / parts)
+    hatching = np.minimum(cage.hosts["hatching"], end)
+    pupation = np.minimum(np.maximum(cage.hosts["pupation"], hatching), end)
 
-    eggs = _count_eggs(larvae["lineage"], larvae["fate"], hatching.size)
-    present = np.flatnonzero(eggs)
-    births, cohorts = np.unique(hatching[present], return_inverse=True)
-    # For each type: its dates in ticks, and where its cohort's row of deaths begins.
-    dates = (np.stack([hatching, pupation]) * (ticks / end)).astype(np.float32)
-    first_cells = np.zeros(hatching.size, np.uint32)
-    first_cells[present] = cohorts * (ticks + 1)
+    # Like siblings lie together, so dates are looked up once for each run of them.
+    runs = _runs(lineage)
+    types = np.flatnonzero(np.bincount(lineage.take(runs[:-1]), minlength=hatching.size))
+    types = types[np.argsort(pupation[types], kind="stable")]
+    births = np.unique(hatching[types])
+    cohorts = np.searchsorted(births, hatching)
     deaths = np.zeros((births.size, ticks + 1), np.int32)
-    mean_life = min(ticks / (p.mortality * end), 1e30) if p.mortality * end else 1e30
-    larvae["last_day"] = _draw_lives(
+    mean_life = min(1 / p.mortality, _FOREVER * end) if p.mortality else _FOREVER * end
+    larvae["last_day"] = np.empty(len(larvae), np.float32)
+    eggs, survivors = _draw_lives(
         cage.stream("lifetime"),
-        larvae["lineage"],
+        runs,
+        lineage,
         larvae["fate"],
-        dates,
-        first_cells,
-        np.float32(mean_life),
-        np.float32(end / ticks),
-        deaths.reshape(-1),
-    )
-
-    survivors = np.flatnonzero(larvae["fate"] == 0)
-    lineages = larvae["lineage"].take(survivors)
-    pupae = np.bincount(lineages, minlength=hatching.size)
-    leaving = np.argsort(pupation[present], kind="stable")
-    types, final = present[leaving], np.empty(hatching.size)
-    final[types], recorded = _graze(
-        births,
+        larvae["last_day"],
+        hatching,
+        pupation,
+        cohorts,
+        mean_life,
+        end / ticks,
         deaths,
-        cohorts[leaving],
-        pupation[types],
-        eggs[types],
-        pupae[types],
-        as_record(p),
-        cage.size,
-        parts,
     )
-    larvae["body_weight"] = np.zeros(len(larvae))
-    larvae["body_weight"][survivors] = final.take(lineages)
-    return Course(p, *recorded)
 
-
-@inline_kernel
-def exponential(stream: np.uint64, row: int) -> np.float32:
-    """A draw with mean 1, to single precision. Unlike math.log, this logarithm vectorises."""
-    whole = np.float32(np.int64((draw(stream, row) >> np.uint64(1)) | np.uint64(1)))
-    bits = np.int32(np.float32(whole).view(np.int32))
-    # whole = 2^power × x, with x within a factor √2 of 1.
-    power = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
-    x = np.int32(bits - np.int32(power << np.int32(23))).view(np.float32)
-    z = (x - np.float32(1)) / (x + np.float32(1))
-    square = z * z
-    series = np.float32(2 / 5) + square * np.float32(2 / 7)
-    log_x = z * (np.float32(2) + square * (np.float32(2 / 3) + square * series))
-    return np.float32(np.int32(63 - power)) * np.float32(math.log(2)) - log_x
+    lineages = lineage.take(survivors)
+    pupae, final = np.bincount(lineages, minlength=hatching.size), np.empty(hatching.size)
+    by_type = (values[types] for values in (cohorts, pupation, eggs, pupae))
+    final[types], recorded = _graze(births, deaths, *by_type, as_record(p), cage.size, parts)
+    larvae.moved_on = True
+    return Cohort("hosts", lineages, body_weight=final.take(lineages)), Course(p, *recorded)
 
 
 @kernel
-def _count_eggs(lineage: np.ndarray, fates: np.ndarray, types: int) -> np.ndarray:
-    counts = np.zeros(types, np.int64)
-    for first in range(0, lineage.size, 32):
-        lines, gone = lineage[first : first + 32], fates[first : first + 32]
-        # Siblings lie together, and a run of them is counted without waiting on one counter.
-        usual, alike = lines[0], 0
-        for row in range(lines.size):
-            alike += (lines[row] == usual) & (gone[row] == 0)
-        counts[usual] += alike
-        if alike < lines.size:
-            for row in range(lines.size):
-                if lines[row] != usual and gone[row] == 0:
-                    counts[lines[row]] += 1
-    return counts
+def _runs(values: np.ndarray) -> np.ndarray:
+    """The first row of each run of equal values, and the row after the last."""
+    firsts, found = np.empty(values.size + 1, np.int32), min(values.size, 1)
+    firsts[0], one = 0, np.uint64(1)
+    for block in range(1, values.size, 64):
+        rows, changes = range(np.uint64(block), np.uint64(min(block + 64, values.size))), 0
+        for row in rows:
+            changes |= values[row] ^ values[row - one]
+        if changes:
+            for row in rows:
+                firsts[found] = row
+                found += values[row] != values[row - one]
+    firsts[found] = values.size
+    return firsts[: found + 1].copy()
 
 
 @kernel
 def _draw_lives(
     stream: np.uint64,
+    runs: np.ndarray,
     lineage: np.ndarray,
     fates: np.ndarray,
-    dates: np.ndarray,
-    first_cells: np.ndarray,
-    mean_life: np.float32,
-    tick: np.float32,
+    last_day: np.ndarray,
+    hatching: np.ndarray,
+    pupation: np.ndarray,
+    cohorts: np.ndarray,
+    mean_life: float,
+    tick: float,
     deaths: np.ndarray,
-) -> np.ndarray:
-    """Marks the dead, counts each at the nearest tick, and returns everybody's last day."""
-    last_day = np.empty(lineage.size, np.float32)
-    hatching, pupation = dates[0], dates[1]
-    lives, cells = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint32)
-    counted = np.empty(_BLOCK, np.uint8)
-    for first in range(0, lineage.size, _BLOCK):
-        lines, fate = lineage[first : first + _BLOCK], fates[first : first + _BLOCK]
-        last = last_day[first : first + _BLOCK]
-        for row in range(lines.size):
-            lives[row] = exponential(stream, first + row) * mean_life
-        for row in range(lines.size):
-            line = np.uint32(lines[row])
-            death, pupates = hatching[line] + lives[row], pupation[line]
-            dies = (death < pupates) & (fate[row] == 0)
-            ends = min(death, pupates)
-            last[row] = ends * tick
-            cells[row] = first_cells[line] + np.uint32(np.int32(ends + np.float32(0.5)))
-            counted[row] = dies
-            fate[row] = _DIED if dies else fate[row]
-        for row in range(lines.size):
-            if counted[row]:
-                deaths[cells[row]] += 1
-    return last_day
+) -> tuple[np.ndarray, np.ndarray]:
+    """Marks the dead, and counts each at the nearest tick of its cohort's row of `deaths`.
+
+    Returns the eggs of each type, and the rows of the survivors.
+    """
+    eggs = np.zeros(hatching.size, np.int64)
+    survivors, found = np.empty(lineage.size, np.int32), 0
+    lives, nearest = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint32)
+    # Time runs in ticks here, which keeps it within single precision's range.
+    ticks_lived, days, run = np.float32(mean_life / tick), np.float32(tick), 0
+    for block in range(0, lineage.size, _BLOCK):
+        fill_exponentials(stream, block, lives)
+        first, stop = block, min(block + _BLOCK, lineage.size)
+        while first < stop:
+            run += runs[run + 1] == first
+            end, line, offset = min(runs[run + 1], stop), lineage[first], np.uint64(block)
+            hatches, pupates = np.float32(hatching[line] / tick), np.float32(pupation[line] / tick)
+            rows, dying = range(np.uint64(first), np.uint64(end)), np.int32(0)
+            for row in rows:
+                death = hatches + lives[row - offset] * ticks_lived
+                dies = (death < pupates) & (fates[row] == 0)
+                last_day[row] = min(death, pupates) * days
+                at = np.int32(min(death, pupates) + np.float32(0.5))
+                nearest[row - offset] = at if dies else _NEVER
+                fates[row] = _DIED if dies else fates[row]
+                dying = np.int32(dying + dies)
+            cohort, earlier = np.uint64(cohorts[line]), found
+            for row in rows:
+                if nearest[row - offset] != _NEVER:
+                    deaths[cohort, nearest[row - offset]] += 1
+                elif fates[row] == 0:
+                    survivors[found] = row
+                    found += 1
+            eggs[line] += dying + found - earlier
+            first = end
+    return eggs, survivors[:found].copy()
 
 
 @kernel
