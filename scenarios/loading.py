@@ -1,6 +1,5 @@
-"""Reading a scenario: a preset, a TOML file, or a result's run.json."""
+"""Reading a scenario: a preset, a TOML file, a Python file, or a result's run.json."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -12,28 +11,34 @@ from typing import Any
 from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.scenario import FORMAT, Scenario
 from bruchid.abm.system import System
+from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.catalogue import preset_files, system_named
+from bruchid.scenarios.own.source import Mistake, Source
 
 MAX_BYTES = 1_000_000
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+MAX_MANIFEST_BYTES = 64_000_000  # A sweep's holds every point of its design.
 
 
-def load(source: str | Path, /, **changes: Any) -> Scenario:
-    """A preset by name, a TOML file, or the scenario of a result folder or its run.json.
+def load(source: str | Path, /, *, run_python: bool = False, **changes: Any) -> Scenario:
+    """A preset by name, a TOML file, a Python file, or the scenario of a result or its run.json.
 
     Keywords change parameters or settings: `load("contest", mortality=0.8, steps=100)`.
+
+    A .py file is run, and so is one that a TOML file names as `python`. The Python that a
+    result has recorded is run only with `run_python=True`.
     """
+    if not isinstance(run_python, bool):
+        raise InputError(f"run_python is {run_python!r}, but it must be true or false.")
     path = locate(source)
-    with _naming(path):
-        name, entries = read_entries(path)
-        scenario = from_entries(entries, name, path.parent)
+    if path.suffix.lower() == ".py":
+        from bruchid.scenarios.own.entries import from_python_file
+
+        scenario = from_python_file(path)
+    else:
+        with _naming(path):
+            name, entries = read_entries(path)
+            allowed = run_python or path.suffix.lower() == ".toml"
+            scenario = from_entries(entries, name, path.parent, run_python=allowed)
     return scenario.replace(changes) if changes else scenario
 
 
@@ -75,12 +80,14 @@ def manifest_of(source: str | Path) -> dict[str, Any]:
 def _naming(path: Path) -> Iterator[None]:
     try:
         yield
+    except Mistake:
+        raise
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path, MAX_MANIFEST_BYTES)
     try:
         manifest = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -91,41 +98,38 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def from_entries(entries: Mapping[str, Any], name: str, folder: Path) -> Scenario:
+def from_entries(
+    entries: Mapping[str, Any], name: str, folder: Path, *, run_python: bool = False
+) -> Scenario:
     """A scenario from a file's entries. `folder` is where the file lies."""
     _check_format(entries)
     rest = {key: value for key, value in entries.items() if key != "format"}
-    return Scenario.build(_take_system(rest, folder), rest, name)
+    if "python" in rest or "python_source" in rest:
+        if not run_python:
+            raise InputError(
+                "its system is somebody's own Python, which would run with all your rights. "
+                "Read that code first. If you trust it, add --set run_python=true, "
+                "or in Python pass run_python=True."
+            )
+        from bruchid.scenarios.own.entries import from_python_entries
 
-
-def read_text(path: Path) -> str:
-    """A small text file, however it was saved."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"it is larger than the limit of {MAX_BYTES:,} bytes.")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        # A legacy code page. Names and numbers are ASCII, so only free text depends on the guess.
-        text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("it is not a text file. Save it as plain text.")
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-
-
-def _take_system(entries: dict[str, Any], folder: Path) -> System:
-    """Remove the entries that name the system, and return it."""
-    name = entries.pop("system", None)
-    if not isinstance(name, str):
+        return from_python_entries(rest, name, folder)
+    system = rest.pop("system", None)
+    if not isinstance(system, str):
         raise InputError('system is missing. Begin the file with a line like: system = "contest"')
-    return system_named(name)
+    return Scenario.build(system_named(system), rest, name)
+
+
+def naming_entries(system: System) -> dict[str, Any]:
+    """How a TOML file names a system: a user's by its file, so that later edits to it count."""
+    origin = getattr(system, "origin", None)
+    on_disk = isinstance(origin, Source) and Path(origin.path).is_absolute()
+    return {"python": origin.path} if origin and on_disk else system.identity()
+
+
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
+    """A text file, however it was saved."""
+    return decode(read_bytes(path, limit))[0]
 
 
 def _check_format(entries: Mapping[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""A system of the user's own, from one Python file."""

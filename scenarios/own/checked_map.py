@@ -1,0 +1,128 @@
+"""A user's map, compiled so that it checks its indices and can say which line went wrong."""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from bruchid.abm import maps
+from bruchid.abm.errors import unknown_name
+from bruchid.abm.system import System
+from bruchid.scenarios.own.source import Mistake, Source
+
+_ARGUMENTS = "now, after, p, hosts, wasps, table"
+_FAULT = maps.FAULT
+
+# Never cached, and unlike our own kernels it checks every index.
+_compile = numba.njit(boundscheck=True, nogil=True, error_model="numpy")
+
+
+def let_maps_call(functions: Iterable[Callable[..., Any]]) -> None:
+    """Compile these plain functions too, if a map turns out to call them."""
+    for function in functions:
+        register_jitable(boundscheck=True, error_model="numpy")(function)
+
+
+def checked_map(source: Source, system: type[System]) -> Callable[..., None]:
+    """Compile the system's map now. Returns what `maps.map_address` should be given for it."""
+    written = system.map
+    names = list(inspect.signature(written).parameters) if inspect.isfunction(written) else []
+    skipped = int(names[:1] == ["self"])
+    taken = len(names) - skipped
+    if not 3 <= taken <= 6:
+        reason = f"map must be a plain method of (self, {_ARGUMENTS}), or of all up to p."
+        raise source.mistake(source.line_of("map"), reason)
+    fields = (maps.scalar_names(system.Parameters), system.host_traits, system.wasp_traits)
+    signature = (numba.none,) * skipped + maps.argument_types(*fields)[:taken]
+    compiled = _compile(written)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", numba.NumbaWarning)
+            compiled.compile(signature)
+    except Exception as error:
+        raise _explain_refusal(source, system, written, error) from error
+    if compiled.nopython_signatures[0].return_type != numba.none:
+        reason = "map returns a value, but it must write the next state into `after`."
+        raise source.mistake(written.__code__.co_firstlineno, reason)
+    first, end = 1 - skipped, 1 + taken
+
+    def find_line(now: np.ndarray, p: Any, hosts: Any, wasps: Any, table: np.ndarray) -> None:
+        """Compiled code keeps no lines, so make the same call in Python."""
+        records = [np.array(rows).view(np.recarray) for rows in ([p], hosts, wasps)]
+        given = (None, now.copy(), np.zeros_like(now), records[0][0], *records[1:], table)
+        state = np.array2string(now, precision=4, threshold=12, separator=", ")
+        when = f"in the map, from the state {state}: "
+        mistake = source.mistake(source.line_of("map"), f"{when}the compiled code raised an error.")
+        try:
+            with np.errstate(all="ignore"):
+                written(*given[first:end])
+        except Exception as error:
+            mistake = source.blame(error, "map", when=when)
+        maps.MapFault.latest.reason = str(mistake)
+
+    def succeeds(now: Any, after: Any, p: Any, hosts: Any, wasps: Any, table: Any) -> bool:
+        try:
+            compiled(*(None, now, after, p, hosts, wasps, table)[first:end])
+        except Exception:
+            return False
+        return True
+
+    def report(now: Any, p: Any, hosts: Any, wasps: Any, table: Any) -> None:
+        with numba.objmode():
+            find_line(now, p, hosts, wasps, table)
+
+    try_map, report_fault = _compile(succeeds), numba.njit(report)
+
+    def guarded(now: Any, after: Any, p: Any, hosts: Any, wasps: Any, table: Any) -> None:
+        if not try_map(now, after, p, hosts, wasps, table):
+            report_fault(now, p, hosts, wasps, table)
+            after[0] = _FAULT
+
+    # It holds the user's code, so it must stay out of the cache of Bruchid's own kernels.
+    guarded.__module__ = system.__module__
+    return guarded
+
+
+def _explain_refusal(
+    source: Source, system: type[System], written: Callable[..., None], error: Exception
+) -> Mistake:
+    """numba's account runs to pages; keep the first of the user's lines in it, and the cause."""
+    account = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    stem = re.escape(source.name)
+    located = re.search(rf'{stem}", line (\d+)|{stem} \((\d+)\)', account)
+    line = int(located[1] or located[2]) if located else source.line_of("map", written.__name__)
+    if unknown := re.search(
+        r"(?:Unknown attribute|Field) '(\w+)'.*?(Record|array\(Record|none)", account
+    ):
+        return source.mistake(line, _unknown_field(system, *unknown.groups()))
+    if undefined := re.search(r"name '(\w+)' is not defined", account):
+        return source.mistake(line, f"NameError: {undefined[0]}")
+    causes = [text.strip() for text in account.split("\n") if text.strip()]
+    telling = [text for text in causes if re.match(r">>>|Un|Cannot|Invalid|Use of", text)]
+    cause = (telling or causes[1:] or causes or [type(error).__name__])[0]
+    cause = cause.replace(">>>", "there is no").rstrip(".")[:200]
+    return source.mistake(
+        line,
+        f"numba cannot compile this line of the map: {cause}. "
+        "A map may use numbers, arrays, loops, math, most of NumPy, and this file's functions.",
+    )
+
+
+def _unknown_field(system: type[System], name: str, owner: str) -> str:
+    if owner == "none":
+        return f"a map is compiled, so it cannot read self.{name}. Use a parameter or a constant."
+    scalars = maps.scalar_names(system.Parameters)
+    traits = (*system.host_traits, *system.wasp_traits)
+    if name in system.Parameters.model_fields and name not in scalars:
+        return f"{name} is not one number, so the map can have it only through table()."
+    if name in (*scalars, *traits):
+        return (
+            f"{name} is not to be found there. Parameters are read as p.NAME, "
+            "host_traits as hosts[i].NAME and wasp_traits as wasps[j].NAME."
+        )
+    return str(unknown_name("parameter or trait", name, dict.fromkeys([*scalars, *traits])))

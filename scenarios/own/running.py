@@ -1,0 +1,133 @@
+"""Running a user's file, and wrapping the system that it defines."""
+
+import copyreg
+import hashlib
+import inspect
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import redirect_stdout
+from functools import cache, partial, wraps
+from pathlib import PurePath
+from types import ModuleType
+from typing import Any, ClassVar
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.parameters import Parameters
+from bruchid.abm.system import System
+from bruchid.scenarios.own.checked_cycle import checked_stages
+from bruchid.scenarios.own.checked_map import checked_map, let_maps_call
+from bruchid.scenarios.own.definition import check_definition, defined_in, find_system
+from bruchid.scenarios.own.source import Source
+
+# Loading swaps stdout for a moment, and two threads must not make two classes of one text.
+_LOCK = threading.RLock()
+
+
+class OwnSystem(System):
+    """Stands before the user's class. It travels to other processes as the file's text."""
+
+    origin: ClassVar[Source]
+    # What the file runs with when it is named as the scenario itself.
+    settings: ClassVar[Mapping[str, Any]]
+
+    def identity(self) -> dict[str, Any]:
+        return {"system": self.name, "python": self.origin.name, "python_source": self.origin.text}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return system_from, (self.origin,)
+
+
+def system_from(source: Source) -> OwnSystem:
+    """Run the text, once in each process, and return its system."""
+    with _LOCK:
+        return _wrap(source)
+
+
+@cache
+def _wrap(source: Source) -> OwnSystem:
+    module = _run(source)
+    written = find_system(source, module)
+    check_definition(source, written)
+    own = vars(written)
+    about = (own.get("__doc__") or module.__doc__ or "").strip().split("\n")[0]
+    parts: dict[str, Any] = {
+        "__module__": module.__name__,
+        "origin": source,
+        "name": own.get("name", PurePath(source.path).stem),
+        "title": own.get("title", about),
+        "settings": getattr(written, "settings", {}),
+        "map": _CompiledOnDemand(partial(checked_map, source, written)),
+    }
+    for name, inherited in inspect.getmembers(System, inspect.isfunction):
+        if name != "identity" and getattr(written, name) is not inherited:
+            parts[name] = _blaming(source, name, getattr(written, name))
+    if "life_cycle" in parts:
+
+        def life_cycle(self: System, cage: Cage, p: Any) -> Iterator[str]:
+            return checked_stages(source, partial(written.life_cycle, self), cage, p)
+
+        parts["life_cycle"] = life_cycle
+    if "life_cycle" in own and "shortcut" not in own:
+        # A kernel inherited from one of our systems would run that system's rules instead.
+        parts["shortcut"] = System.shortcut
+    with source.blaming("__init__", written.__name__):
+        return type(written.__name__, (OwnSystem, written), parts)()
+
+
+@cache
+def _run(source: Source) -> ModuleType:
+    digest = hashlib.sha256(repr(source).encode()).hexdigest()[:16]
+    module = ModuleType(f"bruchid_own_{digest}")
+    module.__file__ = source.path
+    try:
+        code = compile(source.text, source.path, "exec")
+    except SyntaxError as error:
+        raise source.mistake(error.lineno, f"{type(error).__name__}: {error.msg}") from None
+    except (ValueError, RecursionError) as error:
+        raise source.mistake(None, f"Python cannot read it: {error}") from None
+    # pydantic and dataclasses look a class's module up by name.
+    sys.modules[module.__name__] = module
+    with source.blaming(), redirect_stdout(sys.stderr):
+        exec(code, vars(module))
+    let_maps_call(f for f in defined_in(module) if inspect.isfunction(f))
+    for model in _parameter_classes(module).values():
+        copyreg.pickle(model, lambda p: (_blank, (source, type(p).__qualname__), p.__getstate__()))
+    return module
+
+
+def _parameter_classes(module: ModuleType) -> dict[str, type[Parameters]]:
+    classes = [item for item in defined_in(module) if inspect.isclass(item)]
+    nested = [item for outer in classes for item in vars(outer).values() if inspect.isclass(item)]
+    return {
+        model.__qualname__: model
+        for model in classes + nested
+        if issubclass(model, Parameters) and model.__module__ == module.__name__
+    }
+
+
+def _blank(source: Source, name: str) -> Parameters:
+    """For pickle to fill: an instance of a class that exists only once the text has run."""
+    with _LOCK:
+        model = _parameter_classes(_run(source))[name]
+    return model.__new__(model)
+
+
+def _blaming(source: Source, name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def guarded(*arguments: Any, **named: Any) -> Any:
+        with source.blaming(name):
+            return method(*arguments, **named)
+
+    return guarded
+
+
+class _CompiledOnDemand:
+    """A worker that runs only agents never pays for compiling the map."""
+
+    def __init__(self, make: Callable[[], Callable[..., None]]) -> None:
+        self._make = cache(make)
+
+    def __get__(self, instance: object, owner: type) -> Callable[..., None]:
+        with _LOCK:
+            return self._make()

@@ -1,0 +1,100 @@
+"""Trying a user's system on its scenario, so that mistakes show before any work is done."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.maps import MapFault
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.system import GUILDS, Compartment, Guild, Heads, Mean, Total
+from bruchid.scenarios.own.source import Mistake, Source
+
+
+def try_layout(source: Source, scenario: Scenario) -> None:
+    """Check what the system's methods return: the compartments, types, census and start."""
+    system, p = scenario.system, scenario.parameters
+    with source.blaming("compartments"):
+        compartments = _listed(system.compartments(p), Compartment, "compartments", "Compartment")
+        for each in compartments:
+            if each.guild not in GUILDS:
+                line = source.line_quoting(each.guild, "compartments")
+                raise source.mistake(line, unknown_name("guild", str(each.guild), GUILDS))
+            if not (isinstance(each.classes, int) and each.classes >= 1):
+                raise InputError(f"the classes of {each.name} must be a whole number from 1 up.")
+    names = {compartment.name: compartment.guild for compartment in compartments}
+    with source.blaming("kinds", "host_traits", "wasp_traits"):
+        community = Community.founding(scenario)
+        if not (len(community.hosts) and len(community.wasps)):
+            raise InputError("kinds must return at least one Kind for each guild.")
+    with source.blaming("start"):
+        start = system.start(p)
+        if not isinstance(start, Mapping):
+            raise InputError('start must return densities by compartment, as {"hosts": 10}.')
+        _check_names(source, "start", list(start), names)
+        if not (np.isfinite(community.start()) & (community.start() >= 0)).all():
+            raise InputError("start must give finite densities of 0 or more.")
+    with source.blaming("columns", "compartments"):
+        for column in _listed(system.columns(p), Total | Mean | Heads, "columns", "Total or Mean"):
+            counted = [column.of] if isinstance(column, Heads) else column.compartments
+            _check_names(source, "columns", counted, names)
+        community.census(community.start())
+    with source.blaming("table"):
+        if np.asarray(system.table(p), dtype=float).ndim != 2:
+            raise InputError("table must return an array with two dimensions.")
+
+
+def try_map(source: Source, scenario: Scenario) -> None:
+    """Compile the map and take a step, with the starting types and with one more."""
+    community = Community.founding(scenario)
+    try:
+        now = community.start()
+        community.step(now)
+        if not np.array_equal(now, community.start()):
+            reason = "map changes `now`, but it may write only into `after`."
+            raise source.mistake(source.line_of("map"), reason)
+        for guild in GUILDS:
+            if scenario.system.traits(guild) and not _leaves_room_for_mutants(community, guild):
+                raise source.mistake(
+                    source.line_of("map"),
+                    f"the {guild} have traits, so they can have mutants, and each compartment of "
+                    f"the state then has a number for each of len({guild}) types. "
+                    "This map takes their number as fixed. Loop over the types.",
+                )
+    except MapFault as fault:
+        raise Mistake(str(fault)) from None
+
+
+def _leaves_room_for_mutants(community: Community, guild: Guild) -> bool:
+    """Moving half of the first type to an identical new one must not change any total."""
+    types = community.types(guild)
+    wider = community.with_types(guild, types.placing(len(types), types.row(0), len(types), 0))
+    whole = wider.adopt(community.start() + 1.0, community)
+    split = whole.copy()
+    split[wider.places(guild, 0)] /= 2
+    split[wider.places(guild, len(types))] = split[wider.places(guild, 0)]
+    expected, found = community.step(community.start() + 1.0), wider.step(split)
+    totals = [
+        (community.block(expected, name).sum(), wider.block(found, name).sum())
+        for name in community.compartments
+    ]
+    return bool(np.allclose(*np.transpose(totals), rtol=1e-6, atol=0, equal_nan=True))
+
+
+def _listed(given: object, kind: object, method: str, words: str) -> list:
+    items = list(given) if isinstance(given, list | tuple) else []
+    if not items or not all(isinstance(item, kind) for item in items):  # type: ignore[arg-type]
+        raise InputError(f"{method} must return a list, each item a {words}.")
+    names = [item.name for item in items]
+    for name in names:
+        if names.count(name) > 1 or name in ("step", "replicate"):
+            raise InputError(f"the name {name!r} is taken. Give each item its own.")
+    return items
+
+
+def _check_names(source: Source, method: str, used: Sequence[str], known: Mapping) -> None:
+    for name in used:
+        if name not in known:
+            line = source.line_quoting(name, method)
+            raise source.mistake(line, unknown_name("compartment", str(name), known))
