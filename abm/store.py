@@ -2,15 +2,18 @@
 
 import json
 import math
+import os
 import platform
 import secrets
+import shlex
 import shutil
+import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +21,14 @@ import pandas as pd
 from bruchid.abm.errors import InputError
 from bruchid.abm.scenario import Scenario
 
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
 FORMAT = 1
 MANIFEST = "run.json"
+UNFINISHED = "unfinished-work"  # The workshop: a folder within a result that is being written.
 
+_LOCK = "lock"
 _RECORDED_PACKAGES = ("bruchid", "mesa", "numba", "numpy", "pandas", "scipy")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -35,16 +43,81 @@ def default_folder(command: str, name: str) -> Path:
 def check_free(folder: str | Path, *, overwrite: bool = False) -> None:
     """Refuse a folder that holds anything, unless it holds a result and `overwrite` is given."""
     folder = Path(folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, but a result needs a folder.")
-    if not folder.exists() or not any(folder.iterdir()):
-        return
-    if not (folder / MANIFEST).is_file():
+    _check_is_folder(folder)
+    if (folder / UNFINISHED).is_dir():
+        _take_lock(folder).release()
+    check_contents(folder, overwrite=overwrite)
+
+
+def check_contents(folder: Path, *, overwrite: bool) -> None:
+    """`check_free`, for one who has claimed the folder."""
+    holds_result = (folder / MANIFEST).is_file()
+    holds_files = folder.exists() and any(path.name != UNFINISHED for path in folder.iterdir())
+    if holds_files and not holds_result and not is_unfinished(folder):
         raise InputError(f"{folder} holds other files. Choose a new or empty folder.")
-    if not overwrite:
+    if is_unfinished(folder) and not overwrite:
+        raise InputError(
+            f"{folder} holds an unfinished sweep. Finish it with --resume, choose another folder, "
+            "or pass --overwrite."
+        )
+    if holds_result and not overwrite:
         raise InputError(
             f"{folder} already holds a result. Choose another folder, or pass --overwrite."
         )
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / UNFINISHED / MANIFEST).is_file()
+
+
+def how_to_resume(folder: Path) -> str:
+    return f"Finished work is kept. To go on: bruchid sweep {quoted(folder)} --resume"
+
+
+def quoted(path: Path) -> str:
+    """A path as it must be typed in a command."""
+    text = str(path)
+    text = f".{os.sep}{text}" if text.startswith("-") else text
+    return shlex.quote(text) if os.name == "posix" else subprocess.list2cmdline([text])
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[Path]:
+    """Be the folder's only writer, and yield its workshop, which stays while it holds a run.json.
+
+    The operating system frees the lock when a writer dies, however it dies.
+    """
+    workshop = folder / UNFINISHED
+    _check_is_folder(folder)
+    is_new = not folder.exists()
+    try:
+        workshop.mkdir(parents=True, exist_ok=True)
+        lock = _take_lock(folder)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
+    try:
+        yield workshop
+    finally:
+        if is_unfinished(folder):
+            lock.release()
+        else:
+            clear_workshop(workshop)
+            lock.release()
+            with suppress(OSError):
+                (workshop / _LOCK).unlink(missing_ok=True)
+                workshop.rmdir()
+                if is_new:
+                    folder.rmdir()
+
+
+def clear_workshop(workshop: Path) -> None:
+    # Without its run.json, nothing else in it is trusted.
+    (workshop / MANIFEST).unlink(missing_ok=True)
+    for path in workshop.iterdir():
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        elif path.name != _LOCK:
+            path.unlink()
 
 
 @contextmanager
@@ -63,16 +136,34 @@ def new_result(folder: str | Path, *, overwrite: bool = False) -> Iterator[Path]
         raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
     try:
         yield draft
-        _list_files(draft)
-        check_free(folder, overwrite=overwrite)
-        folder.mkdir(exist_ok=True)
-        stale = set(_own_files(folder)) - {path.name for path in draft.iterdir()}
-        for path in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
-            shutil.move(path, folder / path.name)
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
+        with claim(folder) as workshop:
+            check_contents(folder, overwrite=overwrite)
+            publish(draft, folder)
+            clear_workshop(workshop)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(draft: Path, folder: Path) -> None:
+    """Move a draft's files into a claimed folder. A run.json stands only beside its own files."""
+    _list_files(draft)
+    for name in sorted(_own_files(folder), key=lambda name: name == MANIFEST):
+        (folder / name).unlink()
+    for path in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+        shutil.move(path, folder / path.name)
+
+
+@contextmanager
+def whole_or_absent(path: Path) -> Iterator[Path]:
+    """Yield a name to write to, which becomes `path` in one move if the block ends well."""
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def write_manifest(folder: Path, command: str, scenario: Scenario | None, **details: Any) -> None:
@@ -95,13 +186,18 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
     as_text(table).to_csv(path, index=False, lineterminator="\n")
 
 
+def defuse(value: Any) -> Any:
+    risky = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
+    return f"'{value}" if risky else value
+
+
+def from_text(text: str) -> str:
+    """Undo `defuse`."""
+    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA_STARTS) else text
+
+
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """The table with an apostrophe before any text that starts like a formula."""
-
-    def defuse(value: object) -> object:
-        risky = isinstance(value, str) and value.startswith(_FORMULA_STARTS)
-        return f"'{value}" if risky else value
-
     safe = table.copy(deep=False)
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
@@ -127,7 +223,26 @@ def _plain(value: Any) -> Any:
 
 
 def _write_json(path: Path, value: Any) -> None:
-    path.write_text(to_json(value, indent=2) + "\n", encoding="utf-8")
+    with whole_or_absent(path) as partial:
+        partial.write_text(to_json(value, indent=2) + "\n", encoding="utf-8")
+
+
+def _check_is_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, but a result needs a folder.")
+
+
+def _take_lock(folder: Path) -> "BaseFileLock":
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / UNFINISHED / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {folder}. Wait for it to end, or choose another folder."
+        ) from None
+    return lock
 
 
 def _list_files(draft: Path) -> None:

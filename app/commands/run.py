@@ -14,22 +14,29 @@ def command(
     jobs: options.Jobs = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    figure_format: options.Format = options.FigureFormat.png,
     json: options.Json = False,
 ) -> None:
     """Run the agents or the map, and write the census.
 
-    One replicate of the agents by default. Given a result's run.json, it makes that census again.
+    One replicate of the agents by default. Given a result's folder or run.json, it makes that
+    census again, a sweep's too.
     """
     from bruchid.abm import store
     from bruchid.abm.simulation import simulate
-    from bruchid.scenarios.loading import manifest_of
+    from bruchid.scenarios.results import manifest_to_replay
 
-    earlier = manifest_of(source)
+    earlier = manifest_to_replay(source)
     scenario = options.scenario_from(
         source, changes, steps=steps, size=size, replicates=replicates, seed=seed
     )
-    counted = earlier or replicates or "replicates" in options.assignments(changes)
     chosen: Any = str(engine or earlier.get("engine", "agents"))
+    if earlier.get("command") == "sweep":
+        from bruchid.app.sweeping import replay
+
+        how: dict[str, Any] = {"jobs": jobs, "overwrite": overwrite, "json": json}
+        replay(scenario, earlier | {"engine": chosen}, out, extra_format=figure_format, **how)
+    counted = earlier or replicates or "replicates" in options.assignments(changes)
     folder = out or store.default_folder("run", scenario.name)
     with store.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
@@ -38,15 +45,25 @@ def command(
                 scenario, engine=chosen, replicates=count, jobs=jobs, progress=progress
             )
         result.write(draft)
+        if exhibits := scenario.system.exhibits(result):
+            from bruchid.app.reports.run import write_exhibits
+
+            write_exhibits(result, exhibits, draft, figure_format)
 
     terminal.warn_of_explosions(result.stopped)
     if json:
+        shown = {name: value for exhibit in exhibits for name, value in exhibit.values.items()}
         outcome = {"eggs": result.eggs, "seconds": result.seconds, "stopped": result.stopped}
-        terminal.say_json({"out": folder, "seed": result.seed, "engine": chosen, **outcome})
+        terminal.say_json(shown | {"out": folder, "seed": result.seed, "engine": chosen, **outcome})
         return
     ends = result.census.groupby("replicate").tail(1).drop(columns="replicate").mean()
     drawn = f"{result.eggs:,} eggs" if chosen == "agents" else "The map"
     terminal.say(f"{drawn} in {result.seconds:.3g} s, seed {result.seed}.")
     terminal.say("At the end:" if count == 1 else f"At the end, the mean of {count:,} replicates:")
     terminal.say_table(list(ends.index), [ends.tolist()])
+    for exhibit in exhibits:
+        if exhibit.values:
+            terminal.say(exhibit.caption)
     terminal.say(f"Census: {folder / 'census.csv'}")
+    if exhibits:
+        terminal.say(f"Report: {folder / 'report.html'}")

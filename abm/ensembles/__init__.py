@@ -1,0 +1,1 @@
+"""Replicates over many parameter points, written as they finish."""

@@ -1,0 +1,116 @@
+"""A Dask cluster as workers. Pieces go and come over its connections, so no folder is shared."""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from typing import Any
+
+from bruchid.abm.ensembles.local import Workers
+from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.work import Done, Job, WorkerDied, run_packed
+from bruchid.abm.errors import InputError
+
+_SECONDS_TO_CONNECT = 10
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler at `address`."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. In your clone of Bruchid, run: pip install '.[cluster]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address}: {error}. Start one with "
+            "`dask scheduler`, and give the address that it prints."
+        ) from None
+    with client:
+        yield client
+
+
+@contextmanager
+def on_cluster(job: Job, client: Any) -> Iterator[Workers]:
+    if not hasattr(client, "nthreads"):
+        raise InputError(f"client is a {type(client).__name__}, but it must be a Dask Client.")
+    packed, release = job.pack(), metadata.version("bruchid")
+    under_way: set[Any] = set()
+    checked: set[str] = set()
+
+    def capacity() -> int:
+        """Asked anew, as a queueing system adds and removes workers."""
+        with _noticing_loss():
+            threads = client.nthreads()
+            if new := sorted(threads.keys() - checked):
+                _check_releases(client, new, release)
+                checked.update(new)
+        return 2 * max(sum(threads.values()), 1)
+
+    def submit(piece: list[Share]) -> Future[list[Done]]:
+        answer: Future[list[Done]] = Future()
+
+        def pass_on(task: Any) -> None:
+            under_way.discard(task)
+            try:
+                answer.set_result(_result_of(task))
+            except BaseException as error:
+                answer.set_exception(error)
+
+        with _noticing_loss():
+            task = client.submit(_Task(packed, piece), pure=False)
+        under_way.add(task)
+        task.add_done_callback(pass_on)
+        return answer
+
+    try:
+        yield Workers(submit, capacity)
+    finally:
+        with suppress(Exception):  # The scheduler may be gone.
+            if under_way:
+                client.cancel(list(under_way))
+
+
+class _Task:
+    """Keeps Dask from searching a piece's lists and text for tasks of its own."""
+
+    __name__ = "bruchid"
+
+    def __init__(self, packed: bytes, piece: list[Share]) -> None:
+        self._arguments = packed, piece
+
+    def __call__(self) -> list[Done]:
+        return run_packed(*self._arguments)
+
+
+def _result_of(task: Any) -> list[Done]:
+    from distributed import KilledWorker
+
+    with _noticing_loss():
+        try:
+            return task.result()
+        except KilledWorker:
+            raise WorkerDied("on the cluster") from None
+
+
+@contextmanager
+def _noticing_loss() -> Iterator[None]:
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except (CancelledError, ClosedClientError, CommClosedError, OSError, RuntimeError) as error:
+        raise ConnectionError(f"the cluster was lost ({str(error)[:200].strip()})") from None
+
+
+def _check_releases(client: Any, workers: list[str], release: str) -> None:
+    found = client.run(metadata.version, "bruchid", workers=workers, on_error="return")
+    for address, theirs in found.items():
+        if isinstance(theirs, str | metadata.PackageNotFoundError) and theirs != release:
+            has = f"Bruchid {theirs}" if isinstance(theirs, str) else "no Bruchid"
+            raise InputError(f"the worker at {address} has {has}. Install {release} there.")

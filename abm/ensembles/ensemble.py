@@ -1,0 +1,87 @@
+"""A finished sweep, whose tables stay on disk until they are asked for."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bruchid.abm.engine import Engine
+from bruchid.abm.ensembles import tables
+from bruchid.abm.ensembles.layout import Layout
+from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.errors import InputError
+from bruchid.abm.scenario import Scenario
+
+
+class Ensemble:
+    """What `sweep` returns. `bruchid.analysis.summarise` turns it into answers."""
+
+    def __init__(self, folder: Path, plan: Plan, manifest: Mapping[str, Any]) -> None:
+        self.folder, self.plan = folder, plan
+        self._home = folder.absolute()  # The caller may change directory.
+        try:
+            self.layout = Layout.recorded(manifest["layout"])
+            self.errors = {int(point): str(why) for point, why in manifest["errors"].items()}
+            self.is_random = bool(manifest["random"])
+            self.eggs, self.stopped = int(manifest["eggs"]), int(manifest["stopped"])
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"the run.json in {folder} is damaged, at {error!r}.") from None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Ensemble of {self.scenario.name}: {len(self.plan.design):,} point(s) of "
+            f"{self.plan.replicates:,} replicate(s), in {self.folder}>"
+        )
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.plan.scenario
+
+    @property
+    def engine(self) -> Engine:
+        return self.plan.engine
+
+    @property
+    def seed(self) -> int:
+        return self.plan.seed
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """A row for each point: its number, its values, and its error if it failed."""
+        rows = [
+            (point, *values.values(), self.errors.get(point))
+            for point, values in enumerate(self.plan.design)
+        ]
+        return pd.DataFrame(rows, columns=["point", *self.layout.swept, "error"])
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self.points.dropna(subset="error").reset_index(drop=True)
+
+    @cached_property
+    def census(self) -> pd.DataFrame:
+        if self.plan.census == "none":
+            raise InputError(f"{self.folder} has summaries alone. Sweep again to keep a census.")
+        return self._read("census")
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each replicate: when each event came, its last values and its averages."""
+        return self._read("outcomes")
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame | None:
+        """The map's outcome at each point, if the agents were run."""
+        return self._read("predictions") if self.engine == "agents" else None
+
+    def batches(self, table: str = "census") -> Iterator[pd.DataFrame]:
+        """The census or the outcomes, a few thousand rows at a time."""
+        return tables.read_batches(self._path(table), self.layout.schema(table))
+
+    def _read(self, table: str) -> pd.DataFrame:
+        return tables.read(self._path(table), self.layout.schema(table))
+
+    def _path(self, table: str) -> Path:
+        return self._home / f"{table}.{self.plan.suffix}"

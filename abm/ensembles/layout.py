@@ -1,0 +1,54 @@
+"""The columns of a sweep's tables, which are those of all its points together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from bruchid.abm.ensembles.design import Point
+from bruchid.abm.ensembles.outcomes import STATISTICS, Event
+
+# Columns of our own tables, which a swept parameter must not be confused with.
+_TAKEN = (
+    *("point", "replicate", "step", "last_step", "error", "event", "events"),
+    *("measure", "of", "estimate", "low", "high", "censored", "map", "survival", "at_risk"),
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    swept: dict[str, str]  # Each swept parameter's column, and its Arrow type.
+    columns: list[str]  # The system's.
+    events: list[Event]
+
+    @classmethod
+    def of(cls, points: Sequence[Point], columns: list[str], events: list[Event]) -> Layout:
+        swept = {}
+        for name in points[0]:
+            kinds = {type(point[name]) for point in points}
+            header = f"swept_{name}" if name in _TAKEN or name in columns else name
+            is_number = kinds <= {int, float}
+            swept[header] = "bool" if kinds == {bool} else "double" if is_number else "string"
+        return cls(swept, columns, events)
+
+    @classmethod
+    def recorded(cls, entries: Mapping[str, Any]) -> Layout:
+        events = [Event(*event) for event in entries["events"]]
+        return cls(dict(entries["swept"]), list(entries["columns"]), events)
+
+    def schema(self, table: str) -> pa.Schema:
+        """Of "census", or of "outcomes" and "predictions", which are alike."""
+        whole, number = pa.int64(), pa.float64()
+        swept = [(name, pa.type_for_alias(kind)) for name, kind in self.swept.items()]
+        if table == "census":
+            counted = [(name, number) for name in self.columns]
+            return pa.schema([("replicate", whole), ("step", whole), *swept, *counted])
+        fields = [("point", whole), *swept, ("replicate", whole), ("last_step", whole)]
+        for event in self.events:
+            fields += [(event.happened, whole), (event.step, whole)]
+            fields += [(event.winner, pa.string())] * (event.kind == "fixation")
+        fields += [(f"{s}_{name}", number) for name in self.columns for s in STATISTICS]
+        return pa.schema(fields)

@@ -1,0 +1,113 @@
+"""This machine's cores as workers.
+
+Worker processes start from `child.py`, not from the user's script, as those of `multiprocessing`
+do. So a notebook works, and so does a script with no `if __name__ == "__main__"`.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.work import Done, Job, WorkerDied
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Workers:
+    submit: Callable[[list[Share]], Future[list[Done]]]
+    capacity: Callable[[], int]  # How many pieces to keep under way.
+
+
+@contextmanager
+def in_this_thread(job: Job) -> Iterator[Workers]:
+    def submit(piece: list[Share]) -> Future[list[Done]]:
+        future: Future[list[Done]] = Future()
+        future.set_result(job.run(piece))
+        return future
+
+    yield Workers(submit, lambda: 1)
+
+
+@contextmanager
+def in_threads(run: Callable[[list[Share]], list[Done]], jobs: int) -> Iterator[Workers]:
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield Workers(lambda piece: pool.submit(run, piece), lambda: 2 * jobs)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def in_processes(job: Job, jobs: int) -> Iterator[Workers]:
+    children = _Children(job.pack())
+    try:
+        with in_threads(children.run, jobs) as workers:
+            yield workers
+    finally:
+        children.close()
+
+
+class _Children:
+    """A process for each thread that asks, replaced if it dies."""
+
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+        self._by_thread: dict[int, subprocess.Popen[bytes]] = {}
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def run(self, piece: list[Share]) -> list[Done]:
+        child = self._own()
+        assert child.stdin and child.stdout
+        try:
+            pickle.dump(pickle.dumps((self._packed, piece)), child.stdin)
+            child.stdin.flush()
+            answer = pickle.load(child.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            with self._lock:
+                self._by_thread.pop(threading.get_ident(), None)
+            _end(child)
+            raise WorkerDied(f"exit status {child.returncode}") from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            children = list(self._by_thread.values())
+        for child in children:
+            _end(child)
+
+    def _own(self) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise WorkerDied("the sweep was stopped")
+            if threading.get_ident() not in self._by_thread:
+                paths = os.pathsep.join(map(str, sys.path))
+                self._by_thread[threading.get_ident()] = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "bruchid.abm.ensembles.child"],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=os.environ | _ONE_THREAD | {"PYTHONPATH": paths},
+                    # Ctrl-C is for the parent, which then ends its workers.
+                    process_group=0 if os.name == "posix" else None,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+            return self._by_thread[threading.get_ident()]
+
+
+def _end(child: subprocess.Popen[bytes]) -> None:
+    child.kill()
+    child.wait()
+    for pipe in filter(None, (child.stdin, child.stdout)):
+        with suppress(OSError):
+            pipe.close()

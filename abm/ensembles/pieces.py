@@ -1,0 +1,51 @@
+"""Finished pieces on disk. Each is a zip file, whose checksums show damage from a power cut."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from bruchid.abm import store
+from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.work import Done
+
+_FACTS = "facts.json"
+
+
+class Shelf:
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        self._folder = folder
+
+    def save(self, piece: list[Share], results: list[Done]) -> None:
+        facts = [[done.point, done.error, done.eggs, done.stopped] for done in results]
+        with store.whole_or_absent(self._path(piece)) as path, zipfile.ZipFile(path, "w") as file:
+            file.writestr(_FACTS, json.dumps(facts))
+            for done in results:
+                for table, part in done.parts.items():
+                    file.writestr(f"{table}/{done.point}", part)
+
+    def holds(self, piece: list[Share]) -> bool:
+        """Whether the piece is here and sound. One with a failed point is worth another try."""
+        try:
+            with zipfile.ZipFile(self._path(piece)) as file:
+                return file.testzip() is None and not any(done.error for done in self.facts(piece))
+        except (OSError, zipfile.BadZipFile, KeyError, ValueError, EOFError):
+            return False
+
+    def facts(self, piece: list[Share]) -> list[Done]:
+        """The piece's results without their tables."""
+        with zipfile.ZipFile(self._path(piece)) as file:
+            return [Done(*facts) for facts in json.loads(file.read(_FACTS))]
+
+    def parts(self, piece: list[Share], table: str) -> Iterator[tuple[int, bytes]]:
+        """Each point's part of a table."""
+        with zipfile.ZipFile(self._path(piece)) as file:
+            for name in file.namelist():
+                if name.startswith(f"{table}/"):
+                    yield int(name.partition("/")[2]), file.read(name)
+
+    def _path(self, piece: list[Share]) -> Path:
+        first, last = piece[0], piece[-1]
+        ends = (first.point, first.replicates[0], last.point, last.replicates[-1])
+        return self._folder / "{}.{}-{}.{}.zip".format(*ends)

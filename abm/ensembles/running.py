@@ -1,0 +1,180 @@
+"""Carrying out a plan in a result folder, from the start or from where it was stopped."""
+
+import json
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from bruchid.abm import limits, store
+from bruchid.abm.engine import Progress
+from bruchid.abm.ensembles import cluster, local, tables
+from bruchid.abm.ensembles.dispatch import dispatch
+from bruchid.abm.ensembles.ensemble import Ensemble
+from bruchid.abm.ensembles.pieces import Shelf
+from bruchid.abm.ensembles.plan import Plan, check_same_release
+from bruchid.abm.ensembles.survey import Share, Survey, all_failed
+from bruchid.abm.ensembles.work import Job
+from bruchid.abm.errors import InputError
+
+# Threads start at once, but share Python's lock, and Ctrl-C must wait for their pieces.
+_MOST_SECONDS_IN_THREADS = 5.0
+
+
+def earlier_manifest(folder: Path) -> dict[str, Any]:
+    """The run.json of the sweep in a folder, finished or not; empty if there is none."""
+    path = folder / (store.UNFINISHED if store.is_unfinished(folder) else "") / store.MANIFEST
+    if not path.is_file():
+        return {}
+    try:
+        manifest = json.loads(path.read_bytes())
+        command = manifest["command"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged. Begin again with --overwrite.") from None
+    if command != "sweep":
+        raise InputError(f"{folder} holds a result of {command}, and only a sweep can be resumed.")
+    return manifest
+
+
+def carry_out(
+    plan: Plan,
+    survey: Survey,
+    folder: Path,
+    *,
+    jobs: int | None = None,
+    client: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    add_files: Callable[[Ensemble], None] | None = None,
+) -> Ensemble:
+    """`add_files` may write beside the tables, before the folder is declared finished."""
+    jobs = limits.resolve_jobs(jobs)
+    if resume and overwrite:
+        raise InputError("--resume keeps finished work and --overwrite discards it. Choose one.")
+    with store.claim(folder) as workshop, _explaining_breaks(folder):
+        if earlier := earlier_manifest(folder) if resume else {}:
+            _check_unchanged(plan, earlier, folder)
+            if not store.is_unfinished(folder):
+                return Ensemble(folder, plan, earlier)
+            check_same_release(earlier)
+        else:
+            store.check_contents(folder, overwrite=overwrite)
+            store.clear_workshop(workshop)
+            store.write_manifest(workshop, "sweep", plan.scenario, **plan.details())
+        shelf = Shelf(workshop / "pieces")
+        with _choose_workers(plan, survey, jobs, client) as workers:
+            _fill(shelf, plan, survey, workers, progress)
+        outcome = _outcome(shelf, plan, survey)
+        if len(outcome["errors"]) == len(plan.design):
+            raise all_failed(plan, outcome["errors"])
+        draft = workshop / "draft"
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir()
+        try:
+            _join(shelf, plan, survey, outcome["errors"], draft)
+            ensemble = Ensemble(draft, plan, outcome)
+            store.write_table(ensemble.points, draft / "points.csv")
+            if add_files:
+                add_files(ensemble)
+            store.write_manifest(draft, "sweep", plan.scenario, **plan.details(), **outcome)
+            store.publish(draft, folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        store.clear_workshop(workshop)
+    return Ensemble(folder, plan, outcome)
+
+
+@contextmanager
+def _explaining_breaks(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot write to {folder}: {error.strerror}" if error.strerror else str(error)
+        kept = f" {store.how_to_resume(folder)}" * store.is_unfinished(folder)
+        raise InputError(f"{cause}.{kept}") from None
+
+
+def _check_unchanged(plan: Plan, earlier: dict[str, Any], folder: Path) -> None:
+    if changes := plan.differences(earlier):
+        raise InputError(
+            f"cannot resume {folder} with other settings: {'; '.join(changes[:5])}. "
+            "Give the earlier ones, or choose another folder."
+        )
+
+
+def _choose_workers(
+    plan: Plan, survey: Survey, jobs: int, client: Any
+) -> AbstractContextManager[local.Workers]:
+    job = Job(plan, survey.layout)
+    if client is not None:
+        return cluster.on_cluster(job, client)
+    jobs = sum(1 for _ in islice(survey.pieces(plan.replicates), jobs))
+    if jobs == 1:
+        return local.in_this_thread(job)
+    if survey.releases_gil and survey.seconds(plan.replicates) < _MOST_SECONDS_IN_THREADS:
+        return local.in_threads(job.run, jobs)
+    return local.in_processes(job, jobs)
+
+
+def _fill(
+    shelf: Shelf, plan: Plan, survey: Survey, workers: local.Workers, progress: Progress | None
+) -> None:
+    """Run the pieces that the shelf lacks."""
+    runs = 0
+
+    def count(piece: list[Share]) -> None:
+        nonlocal runs
+        runs += sum(len(share.replicates) for share in piece)
+        if progress:
+            progress(runs, len(survey.costs) * plan.replicates)
+
+    def missing() -> Iterator[list[Share]]:
+        for piece in survey.pieces(plan.replicates):
+            if shelf.holds(piece):
+                count(piece)
+            else:
+                yield piece
+
+    for piece, results in dispatch(missing(), workers):
+        shelf.save(piece, results)
+        count(piece)
+
+
+def _outcome(shelf: Shelf, plan: Plan, survey: Survey) -> dict[str, Any]:
+    """The entries of run.json that are known only at the end."""
+    errors, eggs, stopped = dict(survey.refusals), Counter[int](), Counter[int]()
+    for piece in survey.pieces(plan.replicates):
+        for done in shelf.facts(piece):
+            if done.error:
+                errors.setdefault(done.point, done.error)
+            eggs[done.point] += done.eggs
+            stopped[done.point] += done.stopped
+    return {
+        "layout": asdict(survey.layout),
+        "random": survey.is_random,
+        "errors": dict(sorted(errors.items())),
+        "eggs": sum(count for point, count in eggs.items() if point not in errors),
+        "stopped": sum(count for point, count in stopped.items() if point not in errors),
+    }
+
+
+def _join(shelf: Shelf, plan: Plan, survey: Survey, errors: dict[int, str], draft: Path) -> None:
+    """A failed point is left out whole: the replicates that got through are no fair sample."""
+    wanted = {
+        "census": plan.census != "none",
+        "outcomes": True,
+        "predictions": plan.engine == "agents",
+    }
+    for table in filter(wanted.get, wanted):
+        parts = (
+            part
+            for piece in survey.pieces(plan.replicates)
+            for point, part in shelf.parts(piece, table)
+            if point not in errors
+        )
+        tables.join(parts, draft / f"{table}.{plan.suffix}", survey.layout.schema(table))

@@ -1,0 +1,122 @@
+"""A look at every point before any is run: which are valid, what they measure, what they cost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bruchid.abm import limits
+from bruchid.abm.cage import require_agents
+from bruchid.abm.engine import shortcut_of
+from bruchid.abm.ensembles.design import Point, describe_point
+from bruchid.abm.ensembles.layout import Layout
+from bruchid.abm.ensembles.outcomes import Event, events_of, populations_of
+from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.scenario import Scenario
+
+# Rough costs in seconds. They size the pieces, and so touch no result.
+_PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_IN_STAGES = 3e-9, 3e-8, 2e-4
+_PER_ROW, _PER_MAP_RUN, _PER_SHARE = 1e-6, 3e-4, 5e-3
+_SHORTEST_PIECE, _LONGEST_PIECE, _PIECES_WANTED = 0.2, 30.0, 2000
+_ROWS_PER_PIECE = 50_000
+
+
+class Share(NamedTuple):
+    """Some replicates of one point. A piece of work is a list of shares."""
+
+    point: int
+    values: Point
+    replicates: range
+
+
+class _Cost(NamedTuple):
+    values: Point
+    seconds: float  # Of one replicate.
+    rows: int
+
+
+@dataclass
+class Survey:
+    layout: Layout = field(init=False)
+    refusals: dict[int, str] = field(default_factory=dict)  # Why a point cannot be run.
+    cautions: dict[str, int] = field(default_factory=dict)  # How many points each concerns.
+    is_random: bool = False
+    releases_gil: bool = True
+    costs: dict[int, _Cost] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan) -> Survey:
+        if plan.engine == "agents":
+            require_agents(plan.scenario)
+        survey = cls(is_random=plan.engine == "agents")
+        columns: dict[str, None] = {}
+        events: dict[Event, None] = {}
+        for point, values in enumerate(plan.design):
+            try:
+                scenario = plan.scenario.replace(values)
+                cost = _Cost(values, survey._weigh(plan, scenario), scenario.steps + 1)
+                system, p = scenario.system, scenario.parameters
+                events |= dict.fromkeys(events_of(populations_of(scenario)))
+                columns |= dict.fromkeys(column.name for column in system.columns(p))
+                survey.is_random |= system.noise(p) is not None
+                for caution in system.cautions(p):
+                    survey.cautions[caution] = survey.cautions.get(caution, 0) + 1
+                survey.costs[point] = cost
+            except Exception as error:
+                survey.refusals[point] = explain(error)
+        if not survey.costs:
+            raise all_failed(plan, survey.refusals)
+        for threshold in plan.thresholds:
+            if threshold.column not in columns:
+                raise unknown_name("census column", threshold.column, columns)
+            events[Event("threshold", str(threshold))] = None
+        points = [cost.values for cost in survey.costs.values()]
+        survey.layout = Layout.of(points, list(columns), sorted(events, key=lambda e: e.kind))
+        return survey
+
+    def seconds(self, replicates: int) -> float:
+        return sum(_PER_SHARE + cost.seconds * replicates for cost in self.costs.values())
+
+    def pieces(self, replicates: int) -> Iterator[list[Share]]:
+        """All runs in order, cut into pieces that are worth sending and little to lose."""
+        wanted = self.seconds(replicates) / _PIECES_WANTED
+        length = min(max(wanted, _SHORTEST_PIECE), _LONGEST_PIECE)
+        piece, filled = [], 0.0
+        for point, cost in self.costs.items():
+            part, first = max(cost.seconds / length, cost.rows / _ROWS_PER_PIECE), 0
+            while first < replicates:
+                count = min(max(1, int((1 - filled) / part)), replicates - first)
+                piece.append(Share(point, cost.values, range(first, first + count)))
+                first += count
+                filled += count * part + _PER_SHARE / length
+                if filled + part > 1:
+                    yield piece
+                    piece, filled = [], 0.0
+        if piece:
+            yield piece
+
+    def _weigh(self, plan: Plan, scenario: Scenario) -> float:
+        """The seconds that one replicate takes, unless it is refused as too large."""
+        if (scenario.steps + 1) > _ROWS_PER_PIECE:
+            limits.check_census_fits(scenario, 1)
+        has_shortcut = plan.engine == "agents" and shortcut_of(scenario) is not None
+        self.releases_gil &= has_shortcut
+        if plan.engine == "map":
+            return _PER_MAP_RUN + _PER_ROW * scenario.steps
+        limits.ceiling(scenario, as_rows=not has_shortcut)
+        eggs = limits.first_step(scenario)
+        step = eggs * _PER_EGG if has_shortcut else eggs * _PER_EGG_IN_STAGES + _PER_STEP_IN_STAGES
+        return (step + _PER_ROW) * scenario.steps
+
+
+def explain(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def all_failed(plan: Plan, errors: dict[int, str]) -> InputError:
+    if len(plan.design) == 1:
+        return InputError(errors[0])
+    where = describe_point(next(iter(plan.design)))
+    return InputError(f"no point could be run. At the first, {where}: {errors[0]}")

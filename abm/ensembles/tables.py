@@ -1,0 +1,130 @@
+"""Tables too large for memory: encoded in parts by workers, joined in a file, read in batches."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from bruchid.abm import store
+from bruchid.abm.errors import InputError
+
+_ROWS_PER_GROUP = 2**17
+_ROWS_PER_BATCH, _BYTES_PER_BATCH = 2**12, 2**18
+
+
+def encode(columns: Mapping[str, Any], rows: int, schema: pa.Schema, suffix: str) -> bytes:
+    """Part of a table. A column is an array, one value for all rows, or absent and so empty."""
+    arrays = [_array(columns.get(field.name), rows, field.type, suffix) for field in schema]
+    table, sink = pa.Table.from_arrays(arrays, schema=schema), io.BytesIO()
+    if suffix == "csv":
+        arrow_csv.write_csv(table, sink, arrow_csv.WriteOptions(include_header=False))
+    else:
+        options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+        with pa.ipc.new_stream(sink, schema, options=options) as writer:
+            writer.write_table(table)
+    return sink.getvalue()
+
+
+def join(parts: Iterable[bytes], path: Path, schema: pa.Schema) -> None:
+    """Write the parts as one CSV or Parquet file, holding few of them at a time."""
+    with path.open("wb") as file:
+        if path.suffix == ".csv":
+            header = store.as_text(pd.DataFrame(columns=schema.names))
+            file.write(header.to_csv(index=False, lineterminator="\n").encode())
+            file.writelines(parts)
+            return
+        from pyarrow import parquet
+
+        with parquet.ParquetWriter(file, schema, compression="zstd") as writer:
+            for group in _groups(parts, schema):
+                writer.write_table(group)
+
+
+def read_batches(path: Path, schema: pa.Schema) -> Iterator[pd.DataFrame]:
+    for batch in _batches(path, schema):
+        yield _frame(batch, path)
+
+
+def read(path: Path, schema: pa.Schema) -> pd.DataFrame:
+    tables = [schema.empty_table(), *_batches(path, schema)]
+    return _frame(pa.concat_tables(tables), path)
+
+
+def _array(values: Any, rows: int, kind: pa.DataType, suffix: str) -> pa.Array:
+    if values is None:
+        return pa.nulls(rows, kind)
+    is_constant = not isinstance(values, np.ndarray)
+    if pa.types.is_string(kind):
+        texts = [str(values)] if is_constant else values.tolist()
+        shown = {text: store.defuse(text) if suffix == "csv" else text for text in set(texts)}
+        array = pa.array([shown[text] for text in texts], kind)
+    else:
+        array = pa.array(np.atleast_1d(values), from_pandas=True).cast(kind, safe=False)
+    return pa.repeat(array[0], rows) if is_constant else array
+
+
+def _groups(parts: Iterable[bytes], schema: pa.Schema) -> Iterator[pa.Table]:
+    """Row groups of one size, however the work was cut."""
+    held, rows = [schema.empty_table()], 0
+    for part in parts:
+        held.append(pa.ipc.open_stream(part).read_all())
+        rows += held[-1].num_rows
+        while rows >= _ROWS_PER_GROUP:
+            table = pa.concat_tables(held)
+            yield table.slice(0, _ROWS_PER_GROUP).combine_chunks()
+            held, rows = [table.slice(_ROWS_PER_GROUP)], rows - _ROWS_PER_GROUP
+    if rows:
+        yield pa.concat_tables(held).combine_chunks()
+
+
+def _batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
+    try:
+        yield from (_csv_batches if path.suffix == ".csv" else _parquet_batches)(path, schema)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise InputError(
+            f"cannot read {path}: {getattr(error, 'strerror', None) or str(error)[:200]}. "
+            f"To make it again: bruchid run {store.quoted(path.parent)}"
+        ) from None
+
+
+def _parquet_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
+    from pyarrow import parquet
+
+    with path.open("rb") as file:
+        for batch in parquet.ParquetFile(file).iter_batches(_ROWS_PER_BATCH, use_threads=False):
+            yield pa.Table.from_batches([batch]).cast(schema)
+
+
+def _csv_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
+    # Arrow's own streaming reader reads far ahead, so its memory grows with the file.
+    options = {
+        "read_options": arrow_csv.ReadOptions(column_names=schema.names, use_threads=False),
+        "parse_options": arrow_csv.ParseOptions(newlines_in_values=True),
+        "convert_options": arrow_csv.ConvertOptions(
+            column_types=schema, null_values=[""], strings_can_be_null=True
+        ),
+    }
+    with path.open("rb") as file:
+        header = next(csv.reader(line.decode("utf-8-sig") for line in file), [])
+        if list(map(store.from_text, header)) != schema.names:
+            raise ValueError("its columns are not those that run.json lists")
+        while block := file.read(_BYTES_PER_BATCH) + file.readline():
+            while block.count(b'"') % 2 and (line := file.readline()):
+                block += line
+            yield arrow_csv.read_csv(pa.BufferReader(block), **options)
+
+
+def _frame(table: pa.Table, path: Path) -> pd.DataFrame:
+    frame = table.to_pandas(use_threads=False)
+    for field in table.schema if path.suffix == ".csv" else ():
+        if pa.types.is_string(field.type):
+            restored = {text: store.from_text(text) for text in frame[field.name].dropna().unique()}
+            if changed := {text: plain for text, plain in restored.items() if plain != text}:
+                frame[field.name] = frame[field.name].replace(changed)
+    return frame

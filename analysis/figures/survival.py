@@ -1,0 +1,75 @@
+"""Survival curves of a sweep."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bruchid.abm.ensembles.design import show_value
+from bruchid.abm.ensembles.outcomes import Event
+from bruchid.analysis.figures import style
+from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.summaries.wording import in_words
+
+if TYPE_CHECKING:
+    from bruchid.analysis.summaries.summarise import Summary
+
+MOST_CURVES = 6
+_MOST_PANELS = 6
+
+
+@style.styled
+def survival_figure(summary: Summary) -> Figure:
+    """A panel for each event that came, with a curve for each point, or for a spread of them."""
+    ensemble, curves = summary.ensemble, summary.survival
+    swept = list(ensemble.layout.swept)
+    points = curves.drop_duplicates("point")
+    if len(swept) and len(points) > MOST_CURVES:
+        places = np.linspace(0, len(points) - 1, MOST_CURVES).round().astype(int)
+        points = points.sort_values(swept, key=_sortable).iloc[places]
+    totals = curves.groupby(["event", "of"], sort=False)["events"].sum()
+    events = [Event(*key) for key in totals.index[totals > 0]] or [Event(*totals.index[0])]
+    figure, panels = style.panels(min(len(events), _MOST_PANELS))
+    for axes, event in zip(panels, events, strict=False):
+        own = curves[(curves["event"] == event.kind) & (curves["of"] == event.subject)]
+        for colour, (_, point) in zip(style.PALETTE, points.iterrows(), strict=False):
+            curve = own[own["point"] == point["point"]]
+            name = ", ".join(_short(point[name]) for name in swept) or ensemble.engine
+            _draw_curve(axes, curve, colour, style.label(name))
+            _mark_map(axes, ensemble.predictions, event, point["point"], colour)
+        label_course(axes, in_words(*event))
+        axes.set(ylim=(-0.03, 1.03), xlim=(0, max(own["step"].max(), axes.get_xlim()[1], 1)))
+    if ensemble.predictions is not None:
+        panels[-1].plot([], [], color=style.MAP, linestyle="--", label="the map's time")
+    style.shared_legend(figure, columns=7 if len(swept) < 2 else 4 if len(swept) < 5 else 2)
+    figure.legends[0].set_title(style.label(", ".join(swept)))
+    return figure
+
+
+def _draw_curve(axes: Axes, curve: pd.DataFrame, colour: str, name: str) -> None:
+    if not curve.empty:
+        steps = [0, *curve["step"]]
+        axes.step(steps, [1, *curve["survival"]], where="post", color=colour, label=name)
+        band = ([1, *curve["low"]], [1, *curve["high"]])
+        axes.fill_between(steps, *band, step="post", color=colour, alpha=0.15, linewidth=0)
+
+
+def _mark_map(
+    axes: Axes, predictions: pd.DataFrame | None, event: Event, point: int, colour: str
+) -> None:
+    if predictions is not None:
+        came = predictions[(predictions["point"] == point) & (predictions[event.happened] == 1)]
+        for step in came[event.step]:
+            axes.axvline(step, color=colour, linestyle="--", linewidth=1.2, clip_on=False)
+
+
+def _short(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else show_value(value)[:20]
+
+
+def _sortable(column: pd.Series) -> pd.Series:
+    return column if pd.api.types.is_numeric_dtype(column) else column.astype(str)

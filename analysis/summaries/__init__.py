@@ -1,0 +1,1 @@
+"""Answers from a sweep: chances, times, means and their intervals."""

@@ -1,0 +1,79 @@
+"""A sweep's points, from the command line's --vary and --design."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.scenario import Scenario, Settings
+from bruchid.analysis.tables import cells
+from bruchid.analysis.tables.reading import naming, read_table
+from bruchid.analysis.tables.table import Table
+from bruchid.app import options, terminal
+
+_ROW_LABELS = ("point", "row", "id", "index", "unnamed_0", "column_1", "error")
+
+
+def split_vary(
+    texts: Iterable[str] | None, *, sampled: bool
+) -> tuple[dict[str, list[Any]], dict[str, tuple[Any, Any]]]:
+    """The grid, and for a sample the ranges, which are written NAME=LO:HI."""
+    ranges: dict[str, tuple[Any, Any]] = {}
+    listed = []
+    for text in texts or ():
+        name, _, values = (part.strip() for part in text.partition("="))
+        if values.count(":") != 1:
+            listed.append(text)
+        elif not sampled:
+            raise InputError(
+                f"--vary {text} needs a count, as in {name}={values}:11, or else --lhs N or "
+                "--sobol N to sample the range."
+            )
+        elif name in ranges:
+            raise InputError(f"--vary names {name} twice.")
+        else:
+            low, high = map(options.read_value, values.split(":"))
+            ranges[name] = (low, high)
+    return options.grid(listed), ranges
+
+
+def read_design(
+    path: Path, scenario: Scenario, *, sheet: str | None, decimal: str | None
+) -> pd.DataFrame:
+    """A file's rows as points. A heading names a parameter, in any case."""
+    parameters = list(scenario.system.Parameters.model_fields)
+    known = [*parameters, "steps", "size"]
+    columns: dict[str, list[Any]] = {}
+    with naming(path):
+        table = read_table(path, expected=known, sheet=sheet, decimal=decimal)
+        if "no header" in table.notes:
+            raise InputError("it has no header. Put each parameter's name above its column.")
+        for place, heading in enumerate(table.header):
+            name = _parameter_named(heading, [*parameters, *Settings.model_fields])
+            if name is None and cells.key(heading) in _ROW_LABELS:
+                continue
+            if name is None:
+                raise unknown_name("parameter", heading, known)
+            if name in columns:
+                raise InputError(f"two columns are named {name}. Remove one.")
+            columns[name] = _values(table, place)
+    terminal.tell(f"note: read {len(table):,} points from {path} ({'; '.join(table.notes)}).")
+    return pd.DataFrame(columns, dtype=object)
+
+
+def _parameter_named(heading: str, names: list[str]) -> str | None:
+    if heading.split(".")[0] in names:
+        return heading
+    return next((name for name in names if cells.key(name) == cells.key(heading)), None)
+
+
+def _values(table: Table, column: int) -> list[Any]:
+    values = table.values(column)
+    for place, text in enumerate(table.columns[column]):
+        if text == "none":  # A parameter's choice, not a gap.
+            values[place] = text
+        elif values[place] is None:
+            raise table.error(place, column, "but a point needs every value. Fill it in.")
+    return values

@@ -1,0 +1,149 @@
+"""Opening a result folder, whichever command wrote it."""
+
+from __future__ import annotations
+
+import json
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bruchid.abm import store
+from bruchid.abm.ensembles.ensemble import Ensemble
+from bruchid.abm.ensembles.layout import Layout
+from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.scenario import Scenario
+from bruchid.scenarios.catalogue import preset_files
+from bruchid.scenarios.loading import MAX_MANIFEST_BYTES, load, manifest_of, read_text
+
+
+class SavedResult:
+    """A result folder. Nothing but run.json is read until it is asked for."""
+
+    def __init__(self, folder: Path, manifest: dict[str, Any], run_python: bool) -> None:
+        self.folder, self.manifest, self._run_python = folder, manifest, run_python
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.command} in {self.folder}, with {', '.join(self.tables)}>"
+
+    @property
+    def command(self) -> str:
+        return str(self.manifest["command"])
+
+    @cached_property
+    def scenario(self) -> Scenario | None:
+        """With its seed. None for a result that came from a file of counts alone."""
+        has_one = "scenario" in self.manifest
+        return load(self.folder, run_python=self._run_python) if has_one else None
+
+    @property
+    def tables(self) -> list[str]:
+        return list(self._paths)
+
+    @cached_property
+    def census(self) -> pd.DataFrame:
+        return self.table("census")
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """A sweep's result as `sweep` returned it, for `summarise`."""
+        if self.command != "sweep" or self.scenario is None:
+            raise InputError(f"{self.folder} holds a result of {self.command}, not of sweep.")
+        return Ensemble(self.folder, Plan.recorded(self.scenario, self.manifest), self.manifest)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of `tables`, with every number exactly as it was written."""
+        if name not in self._paths:
+            raise unknown_name(f"table in {self.folder} named", name, self._paths)
+        path = self._paths[name]
+        try:
+            if path.suffix == ".parquet":
+                return pd.read_parquet(path)
+            table = pd.read_csv(
+                path, float_precision="round_trip", keep_default_na=False, na_values=[""]
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {path}: {error}.") from None
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            table[column] = table[column].map(_restored)
+        if self.command == "sweep" and name in ("census", "outcomes", "predictions"):
+            # A sweep writes 90.0 as 90.
+            layout = Layout.recorded(self.manifest["layout"])
+            table = table.astype({f.name: float for f in layout.schema(name) if f.type == "double"})
+        return table.rename(columns=store.from_text)
+
+    @cached_property
+    def _paths(self) -> dict[str, Path]:
+        paths = (self.folder / Path(str(name)).name for name in self.manifest.get("files", ()))
+        return {path.stem: path for path in paths if path.suffix in (".csv", ".parquet")}
+
+
+def open_result(source: str | Path, *, run_python: bool = False) -> SavedResult:
+    """Open a result folder, or its run.json, for `.census`, `.table(name)` and `.manifest`.
+
+    The tables need no code. The `.scenario` of a user's own system does, and so `run_python`.
+    """
+    folder = _folder_of(source)
+    path = folder / store.MANIFEST
+    if not path.is_file():
+        refuse_unfinished(folder)
+        raise InputError(f"{folder} is not a result folder: it has no {store.MANIFEST}.")
+    try:
+        manifest = json.loads(read_text(path, MAX_MANIFEST_BYTES))
+        found, _ = manifest["format"], manifest["command"]
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not Bruchid's: {error}") from None
+    if found != store.FORMAT:
+        raise InputError(
+            f"{path} has format {found!r}, but this Bruchid reads format {store.FORMAT}. Upgrade."
+        )
+    return SavedResult(folder.absolute(), manifest, run_python)
+
+
+def manifest_to_replay(source: str) -> dict[str, Any]:
+    """The run.json that `source` names, if `run` can make its result; empty for a scenario."""
+    if source in preset_files():
+        return {}
+    folder = _folder_of(source)
+    refuse_unfinished(folder)
+    is_result = (folder / store.MANIFEST).is_file()
+    manifest = open_result(folder).manifest if is_result else manifest_of(source)
+    command = str(manifest.get("command", "run"))
+    if command not in ("run", "sweep") and "census.csv" not in manifest.get("files", ()):
+        raise InputError(
+            f"{source} is a result of {command}, with no census for run to make again. "
+            f"Use `bruchid {command}`, with the settings in its run.json."
+        )
+    return manifest_of(source)
+
+
+def refuse_unfinished(folder: Path) -> None:
+    if store.is_unfinished(folder) and not (folder / store.MANIFEST).is_file():
+        raise InputError(f"the sweep in {folder} is unfinished. {store.how_to_resume(folder)}")
+
+
+def resumable(source: str, out: Path | None) -> tuple[str, Path]:
+    """Where a sweep that is to be resumed has its settings, and its folder."""
+    folder = _folder_of(source)
+    if out is not None and out.resolve() != folder.resolve():
+        return source, out
+    for home in (folder / store.UNFINISHED, folder):
+        if (home / store.MANIFEST).is_file():
+            return str(home / store.MANIFEST), folder
+    if out is None:
+        raise InputError("--resume needs the sweep's folder: as --out, or in place of SCENARIO.")
+    return source, out
+
+
+def _folder_of(source: str | Path) -> Path:
+    path = Path(source)
+    with suppress(RuntimeError):  # No such user.
+        path = path.expanduser()
+    return path.parent if path.name == store.MANIFEST else path
+
+
+def _restored(cell: Any) -> Any:
+    return store.from_text(cell) if isinstance(cell, str) else cell
