@@ -149,6 +149,8 @@ class Scenario:
         for trait in changes:
             if trait not in traits:
                 raise unknown_name(f"trait of {guild} named", trait, traits)
+            if trait == "species" and changes[trait] != traits[trait]:
+                raise InputError("a type's species cannot change. Name that species instead.")
         if self.evolution and self.evolution.trait in traits:
             constants = {n: v for n, v in self.parameters if isinstance(v, int | float)}
             for trait, text in self.evolution.trade_offs.items():
@@ -157,7 +159,9 @@ class Scenario:
         return varied
 
     def trait_limits(self, trait: str) -> tuple[float, float]:
-        """The range of the parameter named for the trait, or for its initial value."""
+        """The system's range for it, or that of the parameter named for it or its first value."""
+        if trait in self.system.trait_ranges:
+            return self.system.trait_ranges[trait]
         fields = self.system.Parameters.model_fields
         field = fields.get(trait) or fields.get(f"initial_{trait}")
         return limits_of(field) if field else (-math.inf, math.inf)
@@ -208,7 +212,11 @@ class Scenario:
 
     def _check_evolution(self, evolution: Evolution) -> None:
         guild = self.guild_of(evolution.trait)
-        others = [trait for trait in self.system.traits(guild) if trait != evolution.trait]
+        others = [
+            trait
+            for trait in self.system.traits(guild)
+            if trait not in (evolution.trait, "species")
+        ]
         for trait in evolution.trade_offs:
             if trait not in others:
                 raise unknown_name(f"trait to trade against {evolution.trait} named", trait, others)

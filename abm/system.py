@@ -112,6 +112,8 @@ class System:
     # Heritable numbers. Each type's come from `kinds`, by default from the parameter of that name.
     host_traits: ClassVar[tuple[str, ...]] = ()
     wasp_traits: ClassVar[tuple[str, ...]] = ()
+    # Lowest and highest values, for traits that have no parameter of their name.
+    trait_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     # map(now, after, p, hosts, wasps, table) writes the next state into `after`, which is zeroed.
     # numba compiles it. `hosts[i].trait` and `wasps[j].trait` read the types. Arguments after `p`
@@ -150,8 +152,11 @@ class System:
         """Environmental noise in the map: census totals, and their square roots' covariance."""
         return None
 
-    def brood(self, p: Any) -> float:
-        """The most newcomers that commonly hang on one individual's luck; see `compare`."""
+    def brood(self, p: Any, hosts: Sequence[Mapping[str, float]]) -> float:
+        """The most newcomers that commonly hang on one individual's luck; see `compare`.
+
+        `hosts` has the traits of the host types that the run may see.
+        """
         return 1.0
 
     def bias(self, p: Any) -> float:

@@ -32,7 +32,7 @@ class FigureFormat(StrEnum):
 
 
 Source = Annotated[
-    str, Argument(metavar="SCENARIO", help="A preset's name, a TOML file or a result's run.json.")
+    str, Argument(metavar="SCENARIO", help="A preset, a TOML or Python file, or a run.json.")
 ]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter; repeatable.")

@@ -8,6 +8,7 @@ import pydantic
 
 from bruchid.abm.parameters import describe_range, symbol_of
 from bruchid.abm.scenario import FORMAT, Scenario
+from bruchid.scenarios.loading import naming_entries
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -15,7 +16,7 @@ def to_toml(scenario: Scenario) -> str:
     system = scenario.system
     heading = [" ".join(text.split()) for text in (system.title, system.source) if text]
     lines = [f"# {text}" for text in heading] + [f"format = {FORMAT}"]
-    lines += [f"{key} = {_value(value)}" for key, value in system.identity().items()]
+    lines += [f"{key} = {_value(value)}" for key, value in naming_entries(system).items()]
     lines += _values(scenario.settings)
     lines += ["", "[parameters]", *_values(scenario.parameters)]
     lines += _tables(scenario.parameters, "parameters.")

@@ -62,7 +62,7 @@ class OneStepTest:
     ) -> None:
         self._predict = Predictor(scenario, believed or scenario)
         self._probes = dict(probes or {})
-        self._brood = scenario.system.brood(scenario.parameters)
+        self._brood = scenario.system.brood(scenario.parameters, _host_types(scenario))
         self._bias = scenario.system.bias(scenario.parameters)
         self._counted = _quantities(Community.founding(scenario))
         self.quantities = [_label(quantity) for quantity in self._counted]
@@ -208,6 +208,18 @@ class OneStepTest:
                 "predicted": predicted[row, quantity],
             }
             self._kept.append(pd.DataFrame(kept))
+
+
+def _host_types(scenario: Scenario) -> list[Mapping[str, float]]:
+    """The traits of the starting and released hosts, and along the range that mutants can reach."""
+    types = [kind.traits for kind in scenario.kinds("hosts")]
+    targets = (scenario.target_of(release) for release in scenario.releases)
+    types += [traits for _, guild, traits in targets if guild == "hosts"]
+    evolution = scenario.evolution
+    if evolution and evolution.mutation_chance > 0 and evolution.trait in types[0]:
+        values = np.linspace(evolution.low, evolution.high, 21).tolist()
+        types += [scenario.vary("hosts", types[0], {evolution.trait: value}) for value in values]
+    return types
 
 
 def _quantities(community: Community) -> list[Total | Mean]:
