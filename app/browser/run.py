@@ -1,0 +1,164 @@
+"""One run as the page shows it: a Mesa model, the map beside it, and the verdict so far."""
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm import limits, store
+from bruchid.abm.cohort import Cohort
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError
+from bruchid.abm.model import CageModel
+from bruchid.abm.parameters import validate
+from bruchid.abm.pedigree import Pedigree
+from bruchid.abm.scenario import Release, Scenario
+from bruchid.abm.streams import resolve_seed
+from bruchid.abm.system import GUILDS, Guild
+from bruchid.app.browser.history import History, Living, Moment, Side
+from bruchid.app.browser.verdict import RunningVerdict
+from bruchid.scenarios.writing import to_toml
+
+# One tab must not take the whole machine.
+MOST_AT_FIRST = 5_000_000
+MOST_LATER = 25_000_000
+
+# A guild, and one of its species if it has several.
+Population = tuple[Guild, float | None]
+
+
+class Run:
+    """`scenario` holds the seed, and every release so far. Without agents, `model` is None."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        check_fits(scenario)
+        self.scenario = scenario.replace(seed=resolve_seed(scenario.settings.seed))
+        self.model = CageModel(self.scenario) if scenario.system.has_agents else None
+        if self.model is not None:
+            self.model.cage.ceiling = min(self.model.cage.ceiling, MOST_LATER)
+        self.step = 0
+        self.stopped: str | None = None  # Why it cannot go on.
+        self.history = History()
+        self.peaks: dict[str, float] = {}  # The greatest value of each column, on either side.
+        self.died_out: dict[Population, int] = {}  # The step at which each of these did.
+        # The cohorts that began the last step. The cage lets them go, but they hold the fates.
+        self.began: dict[str, Cohort] = {}
+        self.began_with = Community.founding(self.scenario)
+        self._seen: set[Population] = set()
+        self._verdict = RunningVerdict(self.scenario)
+        self._map = Pedigree(self.scenario)
+        self._map_state = self._map.community.start()
+        self._map_rows: list[dict[str, float]] = []
+        self._make_map_releases()
+        self._record()
+
+    @property
+    def pedigree(self) -> Pedigree:
+        return self._map if self.model is None else self.model.cage.pedigree
+
+    @property
+    def community(self) -> Community:
+        return self.pedigree.community
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nobody is left, and no release is still to come."""
+        to_come = any(release.step > self.step for release in self.scenario.releases)
+        return self.model is not None and not self.model.cage.state.any() and not to_come
+
+    @property
+    def map_is_finite(self) -> bool:
+        return bool(np.isfinite(self._map_state).all())
+
+    def advance(self) -> None:
+        if self.stopped:
+            return
+        if self.model is not None:
+            cage = self.model.cage
+            community, before = cage.community, cage.state
+            began = {name: cage[name] for name in community.compartments}
+            self.model.step()
+            if self.model.stopped:
+                self.stopped = f"the population exploded: {self.model.stopped}"
+                return
+            self.began, self.began_with = began, community
+            self._verdict.add(community, before, cage.reached, cage.step)
+        after = self._map.community.step(self._map_state)
+        if self.model is None and not np.isfinite(after).all():
+            self.stopped = "the map's next state is not a finite number"
+            return
+        self.step, self._map_state = self.step + 1, after
+        self._make_map_releases()
+        self._record()
+
+    def release(self, into: str, number: object, traits: dict[str, object]) -> None:
+        """Add the same newcomers to the agents and to the map, now."""
+        if self.stopped:
+            raise InputError("this run has stopped. Reset it first.")
+        entries = {"step": self.step, "into": into, "number": number, "traits": traits}
+        release = validate(Release, entries)
+        if release.number == 0:
+            raise InputError("number is 0, but a release needs more than that.")
+        self.scenario.target_of(release)
+        every = [each.model_dump() for each in (*self.scenario.releases, release)]
+        noted = self.scenario.replace(releases=every)
+        check_fits(noted)
+        if self.model is not None:
+            self.model.release(release.into, release.number, **release.traits)
+        self.scenario = noted
+        self._map_state = self._map.release_into(self._map_state, release)
+        self._record()
+
+    def census_csv(self) -> str:
+        """The census so far, as `bruchid run` writes it."""
+        census = pd.DataFrame(self._map_rows) if self.model is None else self.model.census
+        return store.as_text(census).to_csv(index=False, lineterminator="\n")
+
+    def replay_toml(self) -> str:
+        """A scenario file that makes this run again."""
+        return to_toml(self.scenario.replace(steps=max(self.step, 1)))
+
+    def populations(self, side: Side) -> set[Population]:
+        found: set[Population] = set()
+        for guild, living in side.living.items():
+            names = self.scenario.system.traits(guild)
+            if "species" in names:
+                found |= {(guild, s) for s in living.traits[:, names.index("species")].tolist()}
+            elif len(living.ids):
+                found.add((guild, None))
+        return found
+
+    def _make_map_releases(self) -> None:
+        for release in self.scenario.releases:
+            if release.step == self.step:
+                self._map_state = self._map.release_into(self._map_state, release)
+
+    def _record(self) -> None:
+        with np.errstate(all="ignore"):
+            counted = self._map.community.census(self._map_state)
+            census = {name: float(value) for name, value in counted.items()}
+            mapped = _side(census, self._map.community, self._map_state)
+        agents = None
+        if self.model is None:
+            self._map_rows[self.step :] = [{"replicate": 0, "step": self.step} | census]
+        else:
+            cage = self.model.cage
+            agents = _side(cage.census(), cage.community, cage.state / cage.size)
+            present = self.populations(agents)
+            self._seen |= present
+            self.died_out = {p: self.died_out.get(p, self.step) for p in self._seen - present}
+        for side in filter(None, (agents, mapped)):
+            for name, value in side.census.items():
+                self.peaks[name] = max(self.peaks.get(name, 0.0), value)
+        self.history.add(Moment(self.step, agents, mapped, self._verdict.latest))
+
+
+def check_fits(scenario: Scenario) -> None:
+    individuals = limits.first_step(scenario) if scenario.system.has_agents else 0
+    if individuals > MOST_AT_FIRST:
+        raise InputError(
+            f"one step would draw about {individuals:.3g} individuals, but the page takes at most "
+            f"{MOST_AT_FIRST:,}. Choose a smaller size or number, or use bruchid run."
+        )
+
+
+def _side(census: dict[str, float], community: Community, densities: np.ndarray) -> Side:
+    return Side(census, {guild: Living.of(community, densities, guild) for guild in GUILDS})

@@ -1,0 +1,47 @@
+"""The one-step test, asked for its verdict after every step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from bruchid.abm.community import Community
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
+
+
+@dataclass(frozen=True)
+class Look:
+    """The check that lies furthest from the map so far, in standard errors."""
+
+    quantity: str
+    z: float
+    limit: float
+
+    @property
+    def agrees(self) -> bool:
+        return abs(self.z) <= self.limit
+
+
+class RunningVerdict:
+    """Each look is another chance of a false alarm, so look n gets 1/(n(n+1)) of the rate.
+
+    Those shares add up to 1, so the rate holds for the whole run, however long it is watched.
+    """
+
+    def __init__(self, scenario: Scenario, believed: Scenario | None = None) -> None:
+        self._test = OneStepTest(scenario, believed)
+        self._looks = 0
+        self.latest: Look | None = None
+
+    def add(self, community: Community, before: np.ndarray, reached: np.ndarray, step: int) -> None:
+        self._test.add(community, before[None], reached[None], np.array([step]), np.array([0]))
+        self._looks += 1
+        checks = self._test.verdict().checks
+        if checks.empty:
+            return
+        scores = checks["z"].to_numpy()
+        worst = int(np.argmax(np.abs(scores)))
+        rate = FALSE_ALARM_RATE / (self._looks * (self._looks + 1))
+        limit = -ndtri(rate / (2 * len(checks)))
+        self.latest = Look(checks["quantity"].iloc[worst], float(scores[worst]), float(limit))

@@ -1,0 +1,158 @@
+"""Plots of the census: the agents over the map, the phase plane, and the verdict so far."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+
+from bruchid.abm.system import GUILDS, Mean, Total
+from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
+from bruchid.analysis.figures.style import AGENTS, GREY, MAP, PALETTE, VERMILION
+from bruchid.app.browser.history import RECENT_STEPS, Moment
+from bruchid.app.browser.run import Run
+from bruchid.app.browser.views import svg
+
+_MOST_POINTS = 200
+_SMALL = 0.25
+_TRAIL = 12
+
+
+def counted_columns(run: Run) -> list[Total]:
+    """The census totals that have ever been above zero; at least one."""
+    totals = [column for column in run.community.columns if isinstance(column, Total)]
+    return [total for total in totals if run.peaks[total.name] > 0] or totals[:1]
+
+
+def step_range(run: Run) -> svg.Range:
+    """Room for the steps to come, so that the axis does not creep at every step."""
+    end = min(run.scenario.steps, 50)
+    while end < run.step:
+        end = min(2 * end, run.scenario.steps) if end < run.scenario.steps else 2 * end
+    return 0, end
+
+
+def series(moments: Sequence[Moment], side: str, column: str) -> np.ndarray:
+    return np.array([getattr(moment, side).census[column] for moment in moments])
+
+
+def census_card(run: Run, column: Total | Mean) -> svg.Card:
+    moments, sides = list(run.history.recent), _sides(run)
+    steps = [moment.step for moment in moments]
+    values = {side: series(moments, side, column.name) for side in sides}
+    is_total = isinstance(column, Total)
+    span = svg.span_of(np.concatenate(list(values.values())), from_zero=is_total)
+    plot = svg.Plot(_recent_range(run), span, ("step", "per unit of size" if is_total else "mean"))
+    released = plot.events([release.step for release in run.scenario.releases])
+    for side, colour in sides.items():
+        plot.line(steps, values[side], colour, dashed=side == "map")
+        plot.marks(steps[-1], values[side][-1], "ring" if side == "map" else "dot", colour, 4)
+    key = [
+        ("dashed" if side == "map" else "line", colour, f"{side} {_number(values[side][-1])}")
+        for side, colour in sides.items()
+    ]
+    key += [("line", GREY, "release")] * released
+    title = svg.words_of(column.name).capitalize()
+    return svg.Card(f"census {column.name}", title, plot.svg(whole_x=True), svg.legend(key))
+
+
+def phase_card(run: Run) -> svg.Card | None:
+    moments, sides = list(run.history.recent), _sides(run)
+    if not counted_columns(run):
+        return None
+    across, up = _phase_axes(run)
+    orbits = {}
+    for side in sides:
+        xs = series(moments, side, across)
+        orbits[side] = (xs, series(moments, side, up)) if up else (xs[:-1], xs[1:])
+    are_totals = across in [total.name for total in counted_columns(run)]
+    x, y = (
+        svg.span_of(
+            np.concatenate([orbit[axis] for orbit in orbits.values()]), from_zero=are_totals
+        )
+        for axis in (0, 1)
+    )
+    plot = svg.Plot(x, y, (across, up or f"{across} a step later"))
+    for side, colour in sides.items():
+        (xs, ys), shape = orbits[side], "ring" if side == "map" else "dot"
+        plot.marks(xs, ys, shape, f"{colour}80", 2.4)
+        plot.line(xs[-_TRAIL:], ys[-_TRAIL:], f"{colour}80", dashed=side == "map")
+        plot.marks(xs[-1:], ys[-1:], shape, colour, 5)
+    key = [("ring" if side == "map" else "dot", colour, side) for side, colour in sides.items()]
+    return svg.Card("phase", "Phase plane", plot.svg(), svg.legend(key))
+
+
+def verdict_card(run: Run) -> svg.Card:
+    looks = [(moment.step, moment.look) for moment in run.history.whole if moment.look]
+    steps = [step for step, _ in looks]
+    limits = np.array([look.limit for _, look in looks])
+    scores = np.minimum([abs(look.z) for _, look in looks], 99)
+    span = svg.span_of([8, *limits, *scores], from_zero=True)
+    plot = svg.Plot(step_range(run), span, ("step", "standard errors"))
+    plot.line(steps, limits, VERMILION, dashed=True)
+    plot.line(steps, scores, AGENTS)
+    plot.marks(steps[-1:], scores[-1:], "dot", AGENTS, 4)
+    key = [("line", AGENTS, "largest departure"), ("dashed", VERMILION, "limit of chance")]
+    note = (
+        "Does the map predict each next step? The limit rises to allow for looking at every "
+        f"step: a true map crosses it in about 1 run in {1 / FALSE_ALARM_RATE:,.0f} or fewer."
+    )
+    return svg.Card(
+        "verdict", "The comparison so far", plot.svg(whole_x=True), svg.legend(key), note
+    )
+
+
+def within_step_card(run: Run) -> svg.Card | None:
+    """The curves of `System.course`, for a system whose step has a course of its own."""
+    course = run.scenario.system.course(run.model.cage) if run.model and run.step else None
+    if not course or len(course) < 2:
+        return None
+    (clock, times), *curves = course.items()
+    every = -(-len(times) // _MOST_POINTS) or 1
+    tallest = {name: float(np.nanmax(np.abs(values), initial=0)) for name, values in curves}
+    # Small curves get axes of their own, or they would lie flat.
+    small = {name for name, top in tallest.items() if top < _SMALL * max(tallest.values())}
+    groups = [group for group in (tallest.keys() - small, small) if group]
+    pictures, key = [], []
+    for group in groups:
+        span = svg.span_of(np.concatenate([course[name] for name in group]), from_zero=True)
+        width = svg.NARROW if small else svg.WIDE
+        plot = svg.Plot((times[0], times[-1]), span, (clock, "amount"), width)
+        for (name, values), colour in zip(curves, cycle(PALETTE)):
+            if name in group:
+                plot.line(times[::every], values[::every], colour)
+                key.append(("line", colour, svg.words_of(name)))
+        pictures.append(plot.svg())
+    picture = f'<div class="pair">{"".join(pictures)}</div>' if small else pictures[0]
+    return svg.Card(
+        "course", f"The course of step {run.step:,}", picture, svg.legend(key), wide=True
+    )
+
+
+def _phase_axes(run: Run) -> tuple[str, str | None]:
+    """Hosts and wasps; else two totals, or two changing means; else one total, step on step."""
+    compartments = run.community.compartments
+    guilds = {t.name: compartments[t.compartments[0]].guild for t in counted_columns(run)}
+    hosts, wasps = ([name for name in guilds if guilds[name] == guild] for guild in GUILDS)
+    if hosts and wasps:
+        return hosts[0], wasps[0]
+    moments, side = list(run.history.recent), next(iter(_sides(run)))
+    means = [column.name for column in run.community.columns if isinstance(column, Mean)]
+    changing = [name for name in means if np.ptp(series(moments, side, name)) > 1e-9]
+    pair = next((names for names in (hosts, wasps, changing) if len(names) > 1), None)
+    return (pair[0], pair[1]) if pair else (next(iter(guilds)), None)
+
+
+def _sides(run: Run) -> dict[str, str]:
+    return {"map": MAP} if run.model is None else {"agents": AGENTS, "map": MAP}
+
+
+def _recent_range(run: Run) -> svg.Range:
+    if run.step > RECENT_STEPS:
+        return run.step - RECENT_STEPS, run.step
+    return 0, min(step_range(run)[1], RECENT_STEPS)
+
+
+def _number(value: float) -> str:
+    if not np.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -1,0 +1,52 @@
+"""What the page says in words: refusals, extinctions, cautions and the verdict."""
+
+from collections.abc import Iterator
+
+from bruchid.app.browser.run import Population, Run
+
+
+def notices(run: Run, refusal: str) -> list[dict[str, str]]:
+    return [{"tone": tone, "text": text} for tone, text in dict.fromkeys(_notices(run, refusal))]
+
+
+def verdict(run: Run) -> dict[str, str]:
+    look = run.history.now.look
+    if look is None:
+        return {"tone": "plain", "text": "Nothing to compare" + " yet" * (run.model is not None)}
+    if look.agrees:
+        return {"tone": "good", "text": "Step by step, the agents agree with the map"}
+    side = "higher" if look.z > 0 else "lower"
+    return {
+        "tone": "bad",
+        "text": f"The agents disagree: {look.quantity} is {side} than the map says",
+    }
+
+
+def _notices(run: Run, refusal: str) -> Iterator[tuple[str, str]]:
+    scenario = run.scenario
+    if refusal:
+        yield "bad", refusal
+    if run.stopped:
+        yield "bad", f"The run stopped after step {run.step:,}, because {run.stopped}."
+    if run.model is None:
+        yield "plain", f"{scenario.system.name} has no life_cycle, so only its map is shown."
+    elif not run.map_is_finite:
+        yield "warn", "The map has grown past any finite number, so its line ends."
+    for population, step in sorted(run.died_out.items(), key=lambda item: (item[1], str(item[0]))):
+        yield "warn", _extinction(run, population, step)
+    if run.is_empty:
+        yield "warn", "The cage is empty. Release newcomers, raise the size, or reset."
+    for caution in scenario.system.cautions(scenario.parameters):
+        yield "warn", f"Note: {caution}"
+    if run.step == scenario.steps:
+        yield "plain", f"The scenario ends at step {run.step:,}. Press play to run on."
+
+
+def _extinction(run: Run, population: Population, step: int) -> str:
+    guild, species = population
+    kinds = run.scenario.kinds(guild) if species is not None else []
+    name = next((k.name for k in kinds if k.traits["species"] == species), f"The {guild}")
+    in_map = population in run.populations(run.history.now.map)
+    there = "The map, whose numbers can fall below one, still has some."
+    also = there if in_map else "The map has none either, so look to the parameters."
+    return f"{name} died out at step {step:,}. {also}"

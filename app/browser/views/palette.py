@@ -1,0 +1,116 @@
+"""How types and fates look. Every view shares these, so a colour always means one thing."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from bruchid.abm.cohort import Fate
+from bruchid.abm.system import Guild, Mean
+from bruchid.analysis.figures import style
+from bruchid.app.browser.run import Run
+from bruchid.app.browser.views.svg import Range, span_of, words_of
+
+# Fate is told by shape, which leaves colour to tell the type.
+FATES = {
+    Fate.ALIVE: ("dot", "lived"),
+    Fate.UNHATCHED: ("ring", "did not hatch"),
+    Fate.LOST_CONTEST: ("cross", "killed in the contest"),
+    Fate.CROWDED_OUT: ("dash", "crowded out"),
+    Fate.PARASITISED: ("triangle", "parasitised"),
+    Fate.EATEN: ("cross", "eaten"),
+    Fate.DIED: ("plus", "died"),
+    Fate.REMOVED: ("ring", "removed"),
+}
+
+_FEW: dict[Guild, tuple[str, ...]] = {
+    "hosts": (style.BLUE, style.ORANGE, style.SKY, "#5B3A8C", "#7A5C00", style.BLACK),
+    "wasps": (style.PINK, style.GREEN, style.VERMILION, "#882255", "#999933", style.BLACK),
+}
+# Viridis, short of the yellow that a projector washes out.
+_SCALE = np.array([to_hex(colormaps["viridis"](x)) for x in np.linspace(0, 0.92, 21)])
+_MOST_TRAITS = 2
+
+
+class Palette:
+    """One guild's types: a colour each while they are few, and else a scale along a trait."""
+
+    def __init__(self, run: Run, guild: Guild) -> None:
+        self.guild, self._run = guild, run
+        self._origins = run.pedigree.origins[guild]
+        self._names = run.scenario.system.traits(guild)
+        evolution = run.scenario.evolution
+        self._evolution = evolution if evolution and evolution.trait in self._names else None
+        self._mutates = bool(self._evolution and self._evolution.mutation_chance > 0)
+        self.by_trait = (self._mutates or self.count > len(_FEW[guild])) and bool(self.traits)
+
+    @property
+    def count(self) -> int:
+        """The types that there have ever been."""
+        return len(self._origins)
+
+    @cached_property
+    def traits(self) -> list[str]:
+        """The traits worth an axis: one that evolves, and those that vary within a species.
+
+        Failing those, it is the first whose mean is in the census.
+        """
+        seen, evolution = self._seen, self._evolution
+        species = seen[:, self.column("species")] if "species" in self._names else seen[:, 0] * 0
+        spread = sum((np.ptp(seen[species == s], axis=0) for s in np.unique(species)), 0 * seen[0])
+        chosen = [evolution.trait] if evolution else []
+        passed_over = {*chosen, *(evolution.trade_offs if evolution else ())}
+        chosen += [n for n in self._names if spread[self.column(n)] > 0 and n not in passed_over]
+        if not (chosen or self._run.scenario.evolution):
+            means = [column for column in self._run.community.columns if isinstance(column, Mean)]
+            members = self._run.community.members(self.guild)
+            chosen = [mean.trait for mean in means[:1] if mean.of and mean.of[0] in members]
+        return chosen[:_MOST_TRAITS]
+
+    def column(self, trait: str) -> int:
+        return self._names.index(trait)
+
+    def range_of(self, trait: str) -> Range:
+        values = self._seen[:, self.column(trait)]
+        low, high = self._run.scenario.trait_limits(trait)
+        if self._evolution and self._evolution.trait == trait:
+            low, high = self._evolution.low, self._evolution.high
+        elif not (math.isfinite(high - low) and high - low <= 1):
+            return span_of(values)
+        return min(low, float(values.min())), max(high, float(values.max()))
+
+    def colours(self, ids: np.ndarray, traits: np.ndarray) -> np.ndarray:
+        if self.by_trait:
+            return self.on_scale(traits[:, self.column(self.traits[0])])
+        return np.array(_FEW[self.guild]).take(ids, mode="wrap")
+
+    def on_scale(self, values: np.ndarray) -> np.ndarray:
+        places = np.interp(values, self._scale_range, (0, len(_SCALE) - 1))
+        return _SCALE[np.rint(places).astype(int)]
+
+    def name(self, id: int) -> str:
+        if self.count == 1:
+            return self.guild
+        return self._origins[id].name or f"mutant {id}"
+
+    def key(self, shape: str) -> list[tuple[str, str, str]]:
+        """Entries for a legend."""
+        if not self.by_trait:
+            few = zip(range(self.count), _FEW[self.guild], strict=False)
+            return [(shape, colour, self.name(id)) for id, colour in few]
+        values, trait = np.linspace(*self._scale_range, 3), words_of(self.traits[0])
+        labels = [f"{trait} = {values[0]:.3g}", *(f"{value:.3g}" for value in values[1:])]
+        return [(shape, c, label) for c, label in zip(self.on_scale(values), labels, strict=True)]
+
+    @cached_property
+    def _scale_range(self) -> Range:
+        return self.range_of(self.traits[0])
+
+    @cached_property
+    def _seen(self) -> np.ndarray:
+        """The traits of the types now in the cage, and of those that the plots remember."""
+        sides = [moment.agents for moment in self._run.history.whole if moment.agents]
+        present = self._run.community.types(self.guild).traits
+        return np.concatenate([present, *(side.living[self.guild].traits for side in sides)])

@@ -1,0 +1,79 @@
+"""The individuals of each stage: what the last step did to them, and who is there now."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.system import Guild
+from bruchid.analysis.figures.style import BLACK
+from bruchid.app.browser.run import Run
+from bruchid.app.browser.views import svg
+from bruchid.app.browser.views.palette import FATES, Palette
+
+_LABELS, _TOP, _GAP, _PITCH = 92, 24, 10, 9.5
+_LEAST_ROW = 48
+
+
+def stages_card(run: Run, palettes: Mapping[Guild, Palette]) -> svg.Card:
+    assert run.model is not None
+    now = {name: run.model.cage[name] for name in run.community.compartments}
+    panels = {f"Step {run.step:,}: what became of each": run.began} if run.began else {}
+    panels["Alive now" if run.began else "The founders"] = now
+    tall = max(_LEAST_ROW, (svg.HEIGHT - _TOP) / len(now))
+    wide = (svg.WIDE - _LABELS) / len(panels)
+    down, across = int((tall - _GAP) / _PITCH), int((wide - _GAP) / _PITCH)
+    largest = max(len(cohort) for cohorts in panels.values() for cohort in cohorts.values())
+    one_in = _round_up(largest / (down * across))
+
+    parts, met = [], set()
+    for place, (name, cohort) in enumerate(now.items()):
+        y = _TOP + place * tall
+        parts.append(f'<path d="M0 {y - 4:.0f}H{svg.WIDE}" stroke="#ddd"/>')
+        parts.append(svg.text(0, y + 14, svg.shortened(name, 11), extra='font-weight="bold"'))
+        parts.append(svg.text(0, y + 32, f"{cohort.alive:,}"))
+    for column, (heading, cohorts) in enumerate(panels.items()):
+        left = _LABELS + column * wide
+        parts.append(svg.text(left, 14, heading))
+        for place, cohort in enumerate(cohorts.values()):
+            fates, colours = _sample(run, cohort, palettes[cohort.guild], one_in, cohorts is now)
+            xs, ys = (np.array(np.divmod(np.arange(len(fates)), down)) + 0.5) * _PITCH
+            xs, ys = xs + left, ys + _TOP + place * tall
+            for fate, colour in sorted(set(zip(fates.tolist(), colours.tolist(), strict=True))):
+                these = (fates == fate) & (colours == colour)
+                radius = 3.6 if fate in (Fate.ALIVE, Fate.PARASITISED) else 2.8
+                parts.append(svg.marks(xs[these], ys[these], FATES[fate][0], colour, radius))
+                met.add(fate)
+
+    guilds = dict.fromkeys(cohort.guild for cohort in now.values())
+    key = [entry for guild in guilds for entry in palettes[guild].key("square")]
+    key += [(FATES[fate][0], BLACK, FATES[fate][1]) for fate in sorted(met) if run.began]
+    sampled = f"A sample is drawn: 1 individual in {one_in:,}. The plots count all."
+    return svg.Card(
+        "stages",
+        "The individuals, by stage",
+        svg.picture(parts, svg.WIDE, _TOP + tall * len(now), "individuals by stage"),
+        svg.legend(key),
+        sampled if one_in > 1 else "Each mark is one individual.",
+        wide=True,
+    )
+
+
+def _sample(
+    run: Run, cohort: Cohort, palette: Palette, one_in: int, living_only: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fates and colours of evenly spaced rows, with like beside like."""
+    types = run.community.types(cohort.guild)
+    fates, slots = cohort["fate"][::one_in], cohort["lineage"][::one_in]
+    if living_only:
+        fates, slots = fates[fates == 0], slots[fates == 0]
+    rank = types.traits[:, palette.column(palette.traits[0])] if palette.by_trait else types.ids
+    order = np.lexsort((rank[slots], fates))
+    return fates[order], palette.colours(types.ids, types.traits)[slots[order]]
+
+
+def _round_up(least: float) -> int:
+    """To 1, 2 or 5 times a power of ten, so that the scale seldom changes."""
+    power = 10 ** math.floor(math.log10(max(least, 1)))
+    return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
