@@ -16,7 +16,7 @@ TICKS = 800
 def run(p: SeasonParameters, steps: int, size: float, rng: np.random.Generator) -> np.ndarray:
     """The supply of eggs after each step. All dates must be those of classes."""
     count, tick = round(p.eggs * size), p.season_length / TICKS
-    hatching, pupation = (np.rint(d / tick).astype(np.float32) for d in lattice.type_dates(p))
+    hatching, pupation = np.rint(lattice.type_dates(p).T / tick).astype(np.float32, order="C")
     neighbours, stride = lattice.neighbours(p), TICKS // p.date_classes
     first_cell = (hatching // stride * (TICKS + 1)).astype(np.intp)
     midway = np.sin(np.pi * (np.arange(TICKS) + 0.5) / TICKS) ** 2

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from bruchid.abm.compiling import kernel
+from bruchid.abm.system import Kind
 from bruchid.scenarios.season.parameters import SeasonParameters
 
 _FEWEST_MOMENTS = 200
@@ -25,11 +26,21 @@ def moments(date_classes: float) -> int:
     return int(date_classes * np.ceil(_FEWEST_MOMENTS / date_classes))
 
 
-def type_dates(p: SeasonParameters) -> tuple[np.ndarray, np.ndarray]:
-    """Each type's hatching date and pupation date."""
-    dates = class_dates(p)
-    hatching, pupation = np.triu_indices(dates.size, 1)
-    return np.r_[p.initial_hatching, dates[hatching]], np.r_[p.initial_pupation, dates[pupation]]
+def type_dates(p: SeasonParameters) -> np.ndarray:
+    """A row for each type: its hatching date and its pupation date."""
+    classes = np.column_stack(np.triu_indices(p.date_classes + 1, 1))
+    return np.vstack([(p.initial_hatching, p.initial_pupation), class_dates(p)[classes]])
+
+
+@lru_cache(maxsize=8)
+def kinds(p: SeasonParameters) -> tuple[Kind, ...]:
+    return tuple(
+        Kind(
+            f"days {hatching:.4g} to {pupation:.4g}" if place else "resident",
+            {"hatching": hatching, "pupation": pupation},
+        )
+        for place, (hatching, pupation) in enumerate(type_dates(p).tolist())
+    )
 
 
 def neighbours(p: SeasonParameters) -> np.ndarray:
@@ -51,7 +62,7 @@ def over_types(shares: np.ndarray) -> np.ndarray:
 
 def around_initial_dates(p: SeasonParameters) -> np.ndarray:
     """The founders' frequencies: a normal curve in each date, cut off at three deviations."""
-    hatching, pupation = type_dates(p)
+    hatching, pupation = type_dates(p).T
     away = np.hypot(hatching - p.initial_hatching, pupation - p.initial_pupation)
     near = away < 3 * p.initial_spread
     shares = np.zeros(away.size)

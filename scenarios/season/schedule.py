@@ -70,9 +70,14 @@ class Schedule:
         return lattice.over_types(shares)
 
 
+def reference(p: SeasonParameters) -> Schedule:
+    """The paper's ESS, in which neither growth nor fecundity saturates."""
+    return solve(p.model_copy(update={"growth_saturation": 0.0, "fecundity_saturation": 0.0}))
+
+
 def founders(p: SeasonParameters) -> np.ndarray:
     """The frequency of each type at step 0."""
-    return solve(p).frequencies() if p.start_at_ess else lattice.around_initial_dates(p)
+    return reference(p).frequencies() if p.start_at_ess else lattice.around_initial_dates(p)
 
 
 def overload(p: SeasonParameters, most: float | None = None) -> str:

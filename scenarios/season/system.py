@@ -9,7 +9,7 @@ import numpy as np
 
 from bruchid.abm.cage import Cage
 from bruchid.abm.system import Column, Compartment, Exhibit, Guild, Heads, Kind, Mean, System, Total
-from bruchid.scenarios.season import lattice, rules, schedule
+from bruchid.scenarios.season import lattice, luck, rules, schedule
 from bruchid.scenarios.season.map import season
 from bruchid.scenarios.season.parameters import SeasonParameters
 
@@ -34,16 +34,7 @@ class Season(System):
         return [Total("egg_supply", ("hosts",)), *means, Heads("adults", "hosts")]
 
     def kinds(self, p: SeasonParameters, guild: Guild) -> Sequence[Kind]:
-        if guild == "wasps":
-            return [Kind("resident")]
-        dates = zip(*(column.tolist() for column in lattice.type_dates(p)), strict=True)
-        return [
-            Kind(
-                f"days {hatching:.4g} to {pupation:.4g}" if place else "resident",
-                {"hatching": hatching, "pupation": pupation},
-            )
-            for place, (hatching, pupation) in enumerate(dates)
-        ]
+        return lattice.kinds(p) if guild == "hosts" else [Kind("resident")]
 
     def start(self, p: SeasonParameters) -> dict[str, np.ndarray]:
         return {"hosts": p.eggs * schedule.founders(p)}
@@ -54,17 +45,33 @@ class Season(System):
     def life_cycle(self, cage: Cage, p: SeasonParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
-    def brood(self, p: SeasonParameters) -> float:
-        return 1e5
+    def brood(self, p: SeasonParameters, hosts: Sequence[Mapping[str, float]]) -> float:
+        return luck.largest_clutch(p)
 
     def bias(self, p: SeasonParameters) -> float:
-        return 2e4
+        return luck.BIAS_PER_CLUTCH * luck.largest_clutch(p)
 
     def cautions(self, p: SeasonParameters) -> Sequence[str]:
-        return [reason] if (reason := schedule.overload(p)) else []
+        cautions = [schedule.overload(p)]
+        if p.initial_pupation > p.season_length and not p.start_at_ess:
+            cautions.append(
+                f"initial_pupation is {p.initial_pupation:g}, but all feeding stops on day "
+                f"{p.season_length:g}, when the season ends."
+            )
+        return [caution for caution in cautions if caution]
 
     def course(self, cage: Cage) -> Mapping[str, np.ndarray] | None:
         return cage.notes["course"].curves() if "course" in cage.notes else None
+
+    def ess(self, scenario: Scenario) -> Exhibit:
+        from bruchid.scenarios.season.exhibits import of_schedule
+
+        return of_schedule(schedule.solve(scenario.parameters))
+
+    def exhibits(self, result: Result) -> Sequence[Exhibit]:
+        from bruchid.scenarios.season.exhibits import of_run
+
+        return of_run(result)
 
 
 SYSTEM = Season()
