@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from bruchid.analysis.dynamics.exponents import LOWEST_EXPONENT
 from bruchid.analysis.figures import style
 from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.regions import draw_regions
+from bruchid.analysis.figures.regions import draw_regions, positions
 from bruchid.analysis.figures.style import label, panels, shared_legend, styled
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ def diagram_figure(bifurcation: Bifurcation) -> Figure:
 
 def draw_diagram(axes: Axes, bifurcation: Bifurcation, column: str) -> None:
     orbits, size = bifurcation.orbits, float(np.clip(300 / len(bifurcation.table), 0.8, 12))
-    across = _positions(orbits[bifurcation.varied[0]])
+    across = positions(orbits[bifurcation.varied[0]])
     axes.scatter(across, orbits[column], s=size, color=style.MAP, linewidths=0, rasterized=True)
     axes.set_ylabel(label(column))
 
@@ -113,7 +113,7 @@ def draw_diagram(axes: Axes, bifurcation: Bifurcation, column: str) -> None:
 def draw_exponents(axes: Axes, bifurcation: Bifurcation) -> None:
     """The largest exponent, coloured by the attractor's class."""
     table = bifurcation.table
-    across, exponents = _positions(table[bifurcation.varied[0]]), table["exponent"]
+    across, exponents = positions(table[bifurcation.varied[0]]), table["exponent"]
     axes.axhline(0, color=style.GREY, linewidth=0.8)
     axes.plot(across, exponents, color=style.GREY, linewidth=0.6)
     classes = _classes(table)
@@ -150,10 +150,6 @@ def _classes(table: pd.DataFrame) -> pd.Series:
     names = ["cycle of 2", "cycle of 3 to 8", "longer cycle"]
     lengths = pd.cut(table["period"].astype(float), [1, 2, 8, np.inf], labels=names).astype(str)
     return table["attractor"].where(table["attractor"] != "cycle", lengths)
-
-
-def _positions(values: pd.Series) -> pd.Series:
-    return values if values.dtype.kind in "if" else values.map(label)
 
 
 def _occupied(census: pd.DataFrame) -> list[str]:

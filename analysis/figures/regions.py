@@ -1,4 +1,4 @@
-"""A class for each cell of a grid of two parameters."""
+"""A class or a number for each cell of a grid of two parameters."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 
 from bruchid.analysis.figures.style import BLACK, label
 
@@ -20,14 +20,11 @@ def draw_regions(
     hatching: tuple[pd.Series, str],
 ) -> None:
     """Colour each cell by its class, and hatch some under a name. `cells` has the two values."""
-    across, up = cells.columns
-    columns, column_edges = _place(axes.xaxis, cells[across])
-    rows, row_edges = _place(axes.yaxis, cells[up])
+    columns, rows, column_edges, row_edges = _lay_out(axes, cells)
     codes = np.full((len(row_edges) - 1, len(column_edges) - 1), np.nan)
     codes[rows, columns] = classes.map({name: code for code, name in enumerate(colours)})
-    shades = ListedColormap(list(colours.values()))
-    limits = {"vmin": -0.5, "vmax": len(colours) - 0.5}
-    axes.pcolormesh(column_edges, row_edges, codes, cmap=shades, rasterized=True, **limits)  # type: ignore[arg-type]
+    shades, scale = ListedColormap(list(colours.values())), Normalize(-0.5, len(colours) - 0.5)
+    axes.pcolormesh(column_edges, row_edges, codes, cmap=shades, norm=scale, rasterized=True)
     for name, colour in colours.items():
         if (classes == name).any():
             axes.fill([], [], color=colour, label=label(name))
@@ -41,8 +38,29 @@ def draw_regions(
         ]
         axes.add_collection(PolyCollection(squares, **look))  # type: ignore[arg-type]
         axes.fill([], [], label=meaning, **look)
+
+
+def draw_shades(axes: Axes, cells: pd.DataFrame, values: pd.Series, name: str) -> None:
+    """Shade each cell by a number, with a colour bar."""
+    columns, rows, column_edges, row_edges = _lay_out(axes, cells)
+    grid = np.full((len(row_edges) - 1, len(column_edges) - 1), np.nan)
+    grid[rows, columns] = values
+    mesh = axes.pcolormesh(column_edges, row_edges, grid, rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label=label(name))
+
+
+def positions(values: pd.Series) -> pd.Series:
+    """A parameter's values for an axis: numbers as they are, and choices as words."""
+    return values if values.dtype.kind in "if" else values.map(label)
+
+
+def _lay_out(axes: Axes, cells: pd.DataFrame) -> tuple[np.ndarray, ...]:
+    across, up = cells.columns
+    columns, column_edges = _place(axes.xaxis, cells[across])
+    rows, row_edges = _place(axes.yaxis, cells[up])
     axes.set(xlabel=label(across), ylabel=label(up))
     axes.set(xlim=column_edges[[0, -1]], ylim=row_edges[[0, -1]])
+    return columns, rows, column_edges, row_edges
 
 
 def _place(axis: Axis, values: pd.Series) -> tuple[np.ndarray, np.ndarray]:

@@ -22,16 +22,16 @@ def command(
     """Follow the map's attractor along one parameter, or class it over two."""
     from bruchid.abm import store
     from bruchid.analysis.dynamics.bifurcation import bifurcation
+    from bruchid.app.asking import asked_for
     from bruchid.app.reports.dynamics import write_bifurcation
-    from bruchid.scenarios.loading import manifest_of
 
     scenario = options.scenario_from(source, changes, seed=seed)
-    varied = options.grid(vary) or manifest_of(source).get("vary", {})
+    asked = asked_for("bifurcation", source, changes, vary=options.grid(vary), steps=steps)
     folder = out or store.default_folder("bifurcation", scenario.name)
     with store.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
-            found = bifurcation(scenario, vary=varied, steps=steps, jobs=jobs, progress=progress)
-        write_bifurcation(found, draft, figure_format)
+            found = bifurcation(scenario, **{"vary": {}} | asked, jobs=jobs, progress=progress)
+        write_bifurcation(found, draft, figure_format, **asked)
 
     if json:
         cells = found.table.to_dict("records")

@@ -48,10 +48,9 @@ def write_dynamics(dynamics: Dynamics, folder: Path, extra_format: str) -> None:
     report.write()
 
 
-def write_bifurcation(found: Bifurcation, folder: Path, extra_format: str) -> None:
+def write_bifurcation(found: Bifurcation, folder: Path, extra_format: str, **asked: Any) -> None:
     scenario = found.scenario
-    vary = {name: found.table[name].unique().tolist() for name in found.varied}
-    store.write_manifest(folder, "bifurcation", scenario, vary=vary, steps=found.steps)
+    store.write_manifest(folder, "bifurcation", scenario, options=asked)
     store.write_table(found.table, folder / "attractors.csv")
     if len(found.varied) == 1:
         store.write_table(found.orbits, folder / "orbits.csv")

@@ -1,0 +1,1 @@
+"""What invades, and what evolves."""

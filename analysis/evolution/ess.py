@@ -1,0 +1,169 @@
+"""`ess`: where selection on one trait stops, at one setting or over a grid of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm import limits
+from bruchid.abm.engine import Progress
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.system import Exhibit
+from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, whole_number
+from bruchid.analysis.dynamics.grids import over_grid
+from bruchid.analysis.evolution import singular
+from bruchid.analysis.evolution.landscape import Landscape, invasibility
+from bruchid.analysis.evolution.singular import Selection, Strategy
+from bruchid.analysis.evolution.traits import describe_trait, evolution_of, with_evolving_trait
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_STEPS = 10**6
+_PLOTTED_VALUES, _PLOTTED_STEPS = 121, 3_000
+
+
+@dataclass(frozen=True)
+class Ess:
+    """Tables are pandas tables. With `vary`, each begins with the varied parameters.
+
+    Where a system solves for its own strategy, `exhibit` has it, `trait` is None, and `outcomes`
+    has the exhibit's numbers for each cell.
+    """
+
+    scenario: Scenario = field(repr=False)
+    trait: str | None
+    strategies: pd.DataFrame = field(repr=False)  # trait, value, kind, error, boundary, ...
+    outcomes: pd.DataFrame = field(repr=False)  # outcome, value, viable_share: a row a cell.
+    varied: tuple[str, ...] = ()
+    gradient: pd.DataFrame | None = field(default=None, repr=False)  # Without `vary`.
+    exhibit: Exhibit | None = field(default=None, repr=False)
+    jobs: int | None = field(default=None, repr=False)
+
+    @cached_property
+    def invasibility(self) -> pd.DataFrame:
+        """Each mutant's fitness (rows) against each resident (columns), over the trait's range."""
+        scenario = with_evolving_trait(self.scenario)
+        evolution = evolution_of(scenario)
+        values = np.linspace(evolution.low, evolution.high, _PLOTTED_VALUES).tolist()
+        return invasibility(scenario, values, _PLOTTED_STEPS, self.jobs)
+
+    @property
+    def summary(self) -> str:
+        cells = f"{len(self.outcomes):,} settings of {' and '.join(self.varied)}"
+        if self.exhibit:
+            return f"The ESS at {cells}." if self.varied else self.exhibit.caption
+        if self.varied:
+            counts = self.outcomes["outcome"].value_counts()
+            listed = ", ".join(f"{outcome} at {count:,}" for outcome, count in counts.items())
+            return f"{describe_trait(self.scenario)} Of {cells}: {listed}."
+        found = " ".join(_in_words(row) for row in self.strategies.itertuples())
+        return f"{describe_trait(self.scenario)} {found}"
+
+    def figures(self) -> dict[str, Figure]:
+        """By name: invasibility; with `vary`, outcomes; or the system's own."""
+        from bruchid.analysis.figures.strategies import ess_figures
+
+        return ess_figures(self)
+
+
+def ess(
+    scenario: Scenario,
+    *,
+    trait: str | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    steps: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Ess:
+    """The singular and boundary strategies of a trait, each with its kind.
+
+    The trait, its range and its trade-offs are the scenario's [evolution]; `trait` picks another.
+    `vary` gives values of one or two parameters. On a loop or in chaos, fitness is averaged over
+    `steps`: 20,000, or 2,000 in each cell of a grid.
+    """
+    limits.resolve_jobs(jobs)
+    if steps is None:
+        steps = 2_000 if vary else 20_000
+    averaged = whole_number("steps", steps, FEWEST_STEPS, _MOST_STEPS)
+    if trait is None and (exhibit := scenario.system.ess(scenario)):
+        return _own_solution(scenario, exhibit, vary, jobs, progress)
+    scenario = with_evolving_trait(scenario, trait)
+    trait = evolution_of(scenario).trait
+    if not vary:
+        found = singular.examine(Landscape(scenario, averaged), 81, 1e-8)
+        columns = {"gradient": found.gradient, "error": found.errors, "viable": found.viable}
+        gradient = pd.DataFrame({"value": found.values, **columns})
+        tables = _tables(trait, pd.DataFrame(index=[0]), [found])
+        return Ess(scenario, trait, *tables, gradient=gradient, jobs=jobs)
+
+    def examine(cell: Scenario) -> Selection:
+        return singular.examine(Landscape(cell, averaged), 21, 1e-5 if len(vary) == 1 else 1e-3)
+
+    cells, answers = over_grid(scenario, vary, examine, jobs, progress)
+    return Ess(scenario, trait, *_tables(trait, cells, answers), tuple(vary), jobs=jobs)
+
+
+def _tables(
+    trait: str, cells: pd.DataFrame, answers: list[Selection]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    rows = [strategy for answer in answers for strategy in answer.strategies]
+    strategies = pd.DataFrame(rows, columns=list(Strategy._fields))
+    strategies.insert(0, "trait", trait)
+    repeated = cells.loc[cells.index.repeat([len(answer.strategies) for answer in answers])]
+    outcomes = cells.assign(
+        outcome=[answer.outcome for answer in answers],
+        value=[_sole_end(answer) for answer in answers],
+        viable_share=[answer.viable.mean() for answer in answers],
+    )
+    return repeated.reset_index(drop=True).join(strategies), outcomes
+
+
+def _sole_end(selection: Selection) -> float:
+    settled = selection.outcome not in (singular.BISTABLE, singular.NOT_VIABLE, singular.NEUTRAL)
+    return selection.ends[0].value if settled else math.nan
+
+
+def _own_solution(
+    scenario: Scenario,
+    exhibit: Exhibit,
+    vary: Mapping[str, Sequence[Any]] | None,
+    jobs: int | None,
+    progress: Progress | None,
+) -> Ess:
+    def solve(cell: Scenario) -> Mapping[str, Any]:
+        solved = cell.system.ess(cell)
+        return solved.values if solved else {}
+
+    outcomes = pd.DataFrame([exhibit.values])
+    if vary:
+        cells, answers = over_grid(scenario, vary, solve, jobs, progress)
+        outcomes = cells.join(pd.DataFrame(answers).drop(columns=list(vary), errors="ignore"))
+    strategies = pd.DataFrame(columns=["trait", *Strategy._fields])
+    return Ess(scenario, None, strategies, outcomes, tuple(vary or ()), exhibit=exhibit)
+
+
+def _in_words(row: Any) -> str:
+    stretch = f"From {row.low:.4g} to {row.high:.4g}"
+    if row.kind == singular.NEUTRAL:
+        return f"{stretch} no selection can be told from zero."
+    if row.kind == singular.NOT_VIABLE:
+        led = ", and selection leads there" if row.reached and not math.isnan(row.value) else ""
+        return f"{stretch} the population is not viable{led}."
+    error = f" ± {row.error:.2g}" if row.error >= 5e-5 else ""
+    meaning = {
+        singular.ATTRACTOR: "an attractor" + (" at the end of the range" if row.boundary else ""),
+        singular.REPELLER: "a repeller: selection leads away on both sides",
+        singular.BRANCHING: "a branching point: selection leads there, then splits the population",
+        singular.MIXED: "mixed or polymorphic: selection leads there, then favours no one type",
+    }[row.kind]
+    far = ", though a distant mutant can invade it" * (
+        row.kind == singular.ATTRACTOR and bool(row.invadable)
+    )
+    return f"{row.trait} = {row.value:.4g}{error} is {meaning}{far}."

@@ -1,0 +1,110 @@
+"""Invasion fitness along one trait, for any resident and any mutant."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.dynamics.attractor import affordable
+from bruchid.analysis.dynamics.averages import mean_and_error
+from bruchid.analysis.dynamics.grids import in_threads
+from bruchid.analysis.dynamics.settling import NEGLIGIBLE, after_releases
+from bruchid.analysis.evolution import traits
+from bruchid.analysis.evolution.fitness import prepare, survey
+
+LEAST_VIABLE_DENSITY = 1e-8
+
+_SLOPE_STEP = 1e-4  # Of the trait's range.
+_STEADY_DECLINE = 1e-4
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Some residents, and some mutants of each."""
+
+    windows: np.ndarray  # Fitness, as (resident, mutant, window).
+    periods: np.ndarray  # 0 on a loop or in chaos.
+    viable: np.ndarray
+
+
+class Landscape:
+    """A scenario in which the evolving species is of one type at a time. Not for two threads."""
+
+    def __init__(self, scenario: Scenario, steps: int) -> None:
+        self.scenario, self.evolution = scenario, traits.evolution_of(scenario)
+        self.low, self.high = self.evolution.low, self.evolution.high
+        self.span = self.high - self.low
+        self.guild = guild = scenario.guild_of(self.evolution.trait)
+        pedigree, state, _ = after_releases(scenario)
+        earlier = pedigree.community
+        leader = traits.leading_type(earlier, state, guild)
+        self._template = earlier.types(guild).row(leader)
+        self._resident = traits.add_type(pedigree, guild, "resident", self._template)
+        mutant = traits.add_type(pedigree, guild, "mutant", self._template)
+        community = pedigree.community
+        self._start = community.adopt(state, earlier)
+        traits.pool_species(community, self._start, guild, self._resident)
+        self._compiled, self._invader = prepare(community, guild, mutant)
+        self._rows: dict[float, list[float]] = {}
+        self.steps = affordable(steps, community)
+
+    def read(self, residents: np.ndarray, mutants: np.ndarray) -> Readings:
+        """`mutants` has a row of trait values for each resident."""
+        # The resident's own growth is zero but for the orbit's luck, which its mutants share.
+        rows = self._traits_at(np.column_stack([residents, mutants]))
+        growth, periods, lowest = survey(
+            self._compiled,
+            self._invader,
+            self._resident,
+            self._start,
+            np.ascontiguousarray(rows[:, 0]),
+            rows,
+            4 * self.steps,
+            self.steps,
+            NEGLIGIBLE * float(np.abs(self._start).max()),
+        )
+        own, error = mean_and_error(growth[:, 0])
+        dying = own < -np.maximum(4 * error, _STEADY_DECLINE)
+        viable = (lowest >= LEAST_VIABLE_DENSITY) & ~dying
+        with np.errstate(invalid="ignore"):
+            return Readings(growth[:, 1:] - growth[:, :1], periods, viable)
+
+    def gradient(self, residents: np.ndarray) -> tuple[np.ndarray, np.ndarray, Readings]:
+        """The selection gradient at each resident, and its standard error."""
+        step = _SLOPE_STEP * self.span
+        sides = np.clip(residents[:, None] + [-step, step], self.low, self.high)
+        readings = self.read(residents, sides)
+        with np.errstate(invalid="ignore"):
+            slopes = (readings.windows[:, 1] - readings.windows[:, 0]) / np.diff(sides)
+        return *mean_and_error(slopes), readings
+
+    def _traits_at(self, values: np.ndarray) -> np.ndarray:
+        """All the traits of each value of the evolving one, on the trade-off curves."""
+        trait, names = self.evolution.trait, list(self._template)
+        rows = np.empty((*values.shape, len(names)))
+        rows[...] = list(self._template.values())
+        rows[..., names.index(trait)] = values
+        if self.evolution.trade_offs:
+            for value in set(values.ravel().tolist()) - self._rows.keys():
+                varied = self.scenario.vary(self.guild, self._template, {trait: value})
+                self.scenario.check_traits(varied)
+                self._rows[value] = [varied[name] for name in names]
+            rows.reshape(-1, len(names))[:] = [self._rows[v] for v in values.ravel().tolist()]
+        return rows
+
+
+def invasibility(
+    scenario: Scenario, values: Sequence[float], steps: int, jobs: int | None
+) -> pd.DataFrame:
+    """Each mutant's fitness (rows) against each resident (columns); NaN if that is not viable."""
+    every = np.asarray(values, dtype=float)
+
+    def against(residents: np.ndarray) -> np.ndarray:
+        readings = Landscape(scenario, steps).read(residents, np.tile(every, (len(residents), 1)))
+        return np.where(readings.viable[:, None], mean_and_error(readings.windows)[0], np.nan)
+
+    parts = in_threads(against, np.array_split(every, min(12, len(every))), jobs)
+    mutants, residents = pd.Index(every, name="mutant"), pd.Index(every, name="resident")
+    return pd.DataFrame(np.concatenate(parts).T, index=mutants, columns=residents)

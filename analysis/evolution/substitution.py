@@ -1,0 +1,81 @@
+"""Mutation and substitution in the map: one mutant at a time, each given time to spread."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bruchid.abm import streams
+from bruchid.abm.engine import Stretch
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.dynamics.settling import NEGLIGIBLE, UNBOUNDED, after_releases, settle
+from bruchid.analysis.evolution import traits
+
+_LOST_AT = 0.01  # Of the share at which a mutant enters.
+
+
+@dataclass(frozen=True)
+class Supply:
+    """How mutants come: how many, the steps between them, and each one's share of its species."""
+
+    mutations: int
+    interval: int
+    share: float = 0.01
+
+
+def substitute(
+    scenario: Scenario, start: float | None, supply: Supply, seed: int, path: int
+) -> Iterator[Stretch]:
+    """The state as each mutant enters, with mutations counted in place of steps.
+
+    The species begins as one type with the trait `start`, or as the scenario has it if None.
+    """
+    evolution = traits.evolution_of(scenario)
+    trait, guild = evolution.trait, scenario.guild_of(evolution.trait)
+    pedigree, state, _ = after_releases(scenario)
+    leader = traits.leading_type(pedigree.community, state, guild)
+    if start is not None:
+        earlier = pedigree.community
+        founder = scenario.vary(guild, earlier.types(guild).row(leader), {trait: start})
+        leader = traits.add_type(pedigree, guild, f"{trait} = {start:.4g}", founder)
+        state = pedigree.community.adopt(state, earlier)
+        traits.pool_species(pedigree.community, state, guild, leader)
+    # The scenario's own types may start rarer than any mutant, and still win.
+    first_mortal = len(pedigree.community.types(guild)) if start is None else leader
+    generator = streams.generator(streams.stream(seed, path, 0, "substitution"))
+    negligible = NEGLIGIBLE * float(np.abs(state).max())
+
+    def seen(mutation: int) -> Stretch:
+        numbers = state[None, None].copy()
+        return Stretch(pedigree.community, np.array([path]), mutation, numbers, 1, pedigree.origins)
+
+    yield seen(0)
+    for mutation in range(1, supply.mutations + 1):
+        community = pedigree.community
+        if settle(community.compiled, state, supply.interval, negligible)[0] == UNBOUNDED:
+            return
+        kin = traits.same_species(community, guild, leader)
+        numbers = np.maximum(community.by_type(state, guild)[kin], 0)
+        if not numbers.any():
+            yield seen(mutation)
+            return
+        lost = (numbers < _LOST_AT * supply.share * numbers.sum()) & (kin >= first_mortal)
+        numbers[lost] = 0
+        for name in community.members(guild):
+            community.block(state, name)[:, kin[lost]] = 0
+        pedigree.free_extinct(state)
+
+        chosen = generator.choice(len(kin), p=numbers / numbers.sum())
+        inherited = community.types(guild).row(kin[chosen])
+        value = inherited[trait] + generator.normal(0, evolution.mutation_step)
+        value = min(max(value, evolution.low), evolution.high)
+        if value != inherited[trait]:
+            mutant = scenario.vary(guild, inherited, {trait: value})
+            slot = pedigree.add_mutant(guild, kin[chosen], mutant, mutation)
+            state = pedigree.community.adopt(state, community)
+            taken = min(0.5, supply.share * numbers.sum() / numbers[chosen])
+            for name in community.members(guild):
+                block = pedigree.community.block(state, name)
+                block[:, slot] = taken * block[:, kin[chosen]]
+                block[:, kin[chosen]] *= 1 - taken
+        yield seen(mutation)

@@ -1,0 +1,148 @@
+"""Evolution in the map beside evolution among individuals: traits, Muller plots and trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from bruchid.analysis.figures import style
+from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.figures.style import label, panels, shared_legend, styled
+
+if TYPE_CHECKING:
+    from bruchid.analysis.evolution.evolve import Evolved
+    from bruchid.analysis.evolution.history import History
+
+_MOST_LINES = 50
+
+
+def evolved_figures(evolved: Evolved) -> dict[str, Figure]:
+    figures = {"trait": trait_figure(evolved), "muller": muller_figure(evolved)}
+    if any(history.pedigree["parent"].count() for history in _sides(evolved).values()):
+        figures["tree"] = tree_figure(evolved)
+    return figures
+
+
+@styled
+def trait_figure(evolved: Evolved) -> Figure:
+    sides = _sides(evolved)
+    if evolved.supply is None:
+        figure, all_axes = panels(len(evolved.traits), height=3.8)
+        for axes, trait in zip(all_axes, evolved.traits, strict=True):
+            for name, history in reversed(sides.items()):
+                draw_paths(axes, history, trait, name=name)
+    else:
+        (trait,) = evolved.traits
+        figure, all_axes = _side_by_side(sides, lambda axes, side: draw_paths(axes, side, trait))
+        if evolved.matched is not None:
+            matched, name = evolved.matched, "the map, given as many mutants"
+            look = {"color": style.ORANGE, "linestyle": "--", "linewidth": 2, "label": name}
+            all_axes[-1].plot(matched["step"], matched[trait], **look)  # type: ignore[arg-type]
+    shared_legend(figure)
+    return figure
+
+
+def draw_paths(axes: Axes, history: History, trait: str | None = None, name: str = "") -> None:
+    """The mean trait of each path or replicate, with a cross where the species died out."""
+    trait = trait or history.traits[0]
+    of_map = name == "the map" or history.clock == "mutation"
+    colour, width = (style.MAP, 1.6) if of_map else (style.AGENTS, 1.0)
+    means = history.means[history.means["replicate"] < _MOST_LINES]
+    for _, path in means.groupby("replicate"):
+        name = "the map" if of_map else "agents, each replicate"
+        axes.plot(path["step"], path[trait], color=colour, linewidth=width, label=name)
+    ends = history.ends[history.ends["extinct"]]
+    if len(ends):
+        axes.plot(ends["step"], ends[trait], "X", color=style.VERMILION, label="extinct")
+    _label(axes, history, f"mean {trait}")
+
+
+@styled
+def muller_figure(evolved: Evolved) -> Figure:
+    sides, trait = _sides(evolved), evolved.traits[0]
+    values = np.concatenate([_first(history)[trait] for history in sides.values()])
+    shades = ScalarMappable(Normalize(values.min(), values.max()) if len(values) else None)
+    shades.set_cmap(colormaps["viridis"])
+    figure, all_axes = _side_by_side(sides, lambda axes, side: draw_muller(axes, side, shades))
+    figure.colorbar(shades, ax=all_axes, label=label(trait))
+    return figure
+
+
+def draw_muller(axes: Axes, history: History, shades: ScalarMappable) -> None:
+    """The first replicate's lineages, each within its parent, shaded by its trait."""
+    bands = history.muller_bands()
+    values = _first(history)[history.traits[0]]
+    axes.set_facecolor("#DDDDDD")
+    for lineage, lower, upper in zip(bands.lineages, bands.lower, bands.upper, strict=True):
+        alive = np.flatnonzero(upper > lower)
+        if len(alive):
+            span = slice(max(alive[0] - 1, 0), alive[-1] + 2)
+            look = {"facecolor": shades.to_rgba(values[lineage]), "edgecolor": (1, 1, 1, 0.35)}
+            axes.fill_between(bands.steps[span], lower[span], upper[span], linewidth=0.25, **look)  # type: ignore[arg-type]
+    axes.set_ylim(0, 1)
+    _label(axes, history, "share of the population")
+
+
+@styled
+def tree_figure(evolved: Evolved) -> Figure:
+    figure, _ = _side_by_side(_sides(evolved), draw_tree)
+    shared_legend(figure)
+    return figure
+
+
+def draw_tree(axes: Axes, history: History) -> None:
+    """The first replicate's lineages, at their traits from birth to death, joined to parents."""
+    table, trait = _first(history), history.traits[0]
+    last = history.census["step"][history.census["replicate"] == 0].max()
+    value, born = table[trait].to_numpy(), table["born"].to_numpy(float)
+    parents = table.index.get_indexer(table["parent"].fillna(-1))
+    origin = np.where(parents >= 0, value[parents], value)
+    died = table["died"].fillna(last).to_numpy(float)
+    branches = np.array([[born, origin], [born, value], [died, value]]).transpose(2, 0, 1)
+    ancestral = table["died"].isna().to_numpy().copy()
+    for row in reversed(range(len(table))):
+        if ancestral[row] and parents[row] >= 0:
+            ancestral[parents[row]] = True
+    for rows, colour, width, name in (
+        (~ancestral, "#BDBDBD", 0.4, "left no descendants"),
+        (ancestral, style.VERMILION, 1.0, "alive at the end, or an ancestor"),
+    ):
+        lines = LineCollection(list(branches[rows]), colors=colour, linewidths=width)
+        axes.add_collection(lines).set_rasterized(True)
+        axes.plot([], [], color=colour, label=name)
+    axes.autoscale_view()
+    _label(axes, history, trait)
+
+
+def _sides(evolved: Evolved) -> dict[str, History]:
+    sides = {"the map": evolved.map, "individuals": evolved.agents}
+    return {name: history for name, history in sides.items() if history is not None}
+
+
+def _side_by_side(
+    sides: dict[str, History], draw: Callable[[Axes, History], None]
+) -> tuple[Figure, list[Axes]]:
+    figure, all_axes = panels(len(sides), height=4, width=4 + 3.5 * len(sides), sharey=True)
+    for axes, (name, history) in zip(all_axes, sides.items(), strict=True):
+        draw(axes, history)
+        axes.set_title(name + (", one mutant at a time" if history.clock == "mutation" else ""))
+        axes.label_outer()
+    return figure, all_axes
+
+
+def _first(history: History) -> pd.DataFrame:
+    return history.pedigree[history.pedigree["replicate"] == 0].set_index("lineage")
+
+
+def _label(axes: Axes, history: History, quantity: str) -> None:
+    label_course(axes, quantity)
+    axes.set_xlabel(history.clock)
