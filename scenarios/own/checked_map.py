@@ -1,5 +1,6 @@
 """A user's map, compiled so that it checks its indices and can say which line went wrong."""
 
+import ast
 import inspect
 import re
 import warnings
@@ -93,13 +94,15 @@ def _explain_refusal(
 ) -> Mistake:
     """numba's account runs to pages; keep the first of the user's lines in it, and the cause."""
     account = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    missing = re.search(r"KeyError\W+(\w+)", f"{type(error).__name__}: {account}")
+    if missing and (line := _line_reading(source, system, missing[1])):
+        return source.mistake(line, _unknown_field(system, missing[1]))
     stem = re.escape(source.name)
-    located = re.search(rf'{stem}", line (\d+)|{stem} \((\d+)\)', account)
-    line = int(located[1] or located[2]) if located else source.line_of("map", written.__name__)
-    if unknown := re.search(
-        r"(?:Unknown attribute|Field) '(\w+)'.*?(Record|array\(Record|none)", account
-    ):
-        return source.mistake(line, _unknown_field(system, *unknown.groups()))
+    located = re.search(rf'{stem}(?:", line | \()(\d+)', f"{account} {getattr(error, 'loc', '')}")
+    line = int(located[1]) if located else source.line_of("map", written.__name__)
+    if on_self := re.search(r"Unknown attribute '(\w+)' of type none", account):
+        reason = f"a map is compiled, so it cannot read self.{on_self[1]}. Make that a parameter."
+        return source.mistake(line, reason)
     if undefined := re.search(r"name '(\w+)' is not defined", account):
         return source.mistake(line, f"NameError: {undefined[0]}")
     causes = [text.strip() for text in account.split("\n") if text.strip()]
@@ -113,9 +116,20 @@ def _explain_refusal(
     )
 
 
-def _unknown_field(system: type[System], name: str, owner: str) -> str:
-    if owner == "none":
-        return f"a map is compiled, so it cannot read self.{name}. Use a parameter or a constant."
+def _line_reading(source: Source, system: type[System], field: str) -> int | None:
+    """numba names a missing field but not its line. Look outside the methods that Python runs."""
+    is_parameter = field in maps.scalar_names(system.Parameters)
+    readings = [
+        (is_parameter == (getattr(node.value, "id", "") == "p"), node.lineno)
+        for function in ast.walk(ast.parse(source.text))
+        if isinstance(function, ast.FunctionDef) and not hasattr(System, function.name)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Attribute) and node.attr == field
+    ]
+    return min(readings)[1] if readings else None
+
+
+def _unknown_field(system: type[System], name: str) -> str:
     scalars = maps.scalar_names(system.Parameters)
     traits = (*system.host_traits, *system.wasp_traits)
     if name in system.Parameters.model_fields and name not in scalars:

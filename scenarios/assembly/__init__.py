@@ -1,0 +1,1 @@
+"""A cage of any hosts and parasitoids, set up in TOML alone."""
