@@ -1,6 +1,5 @@
 """One replicate's living individuals, advanced a stage or a step at a time."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -37,7 +36,7 @@ class Cage:
         self.stage: str | None = None  # The last stage done, while a step is under way.
         self.drawn = 0  # Eggs so far.
         self._stages: Iterator[str] | None = None
-        self._uses: Counter[str] = Counter()
+        self._uses: dict[str, int] = {}
         self._mutants: list[tuple[Guild, int, int]] = []
         self._found()
         self.state = self._count()
@@ -76,7 +75,7 @@ class Cage:
 
     def stream(self, decision: str) -> np.uint64:
         """The random stream of a named decision. Asking again in a step gives a fresh one."""
-        use = self._uses[decision]
+        use = self._uses.get(decision, 0)
         self._uses[decision] = use + 1
         return streams.stream(self.seed, self.replicate, self.step, decision, use)
 

@@ -28,6 +28,9 @@ class Fate(IntEnum):
 # Weights are whole multiples of this, so their sums are exact in any order.
 WEIGHT_UNIT = 2.0**-24
 
+# The columns that follow an individual into a later cohort, and what they are where absent.
+_CARRIED = {"weight": np.float64(1), "group": np.int32(0)}
+
 
 class Cohort:
     """Individuals of one guild and stage. `cohort["bean"]` is a column, with a row for each.
@@ -72,51 +75,52 @@ class Cohort:
     @property
     def alive(self) -> int:
         """How many are living."""
-        return len(self) - int(np.count_nonzero(self["fate"]))
+        return int(_count_living(self.columns["fate"]))
 
     def remove_living(self) -> None:
         self["fate"][self["fate"] == 0] = Fate.REMOVED
 
     def tally(self, types: int, classes: int = 1) -> np.ndarray:
         """The summed weight of the living, for each type in each class in turn."""
-        lineage = self["lineage"]
-        places = lineage + self["group"] * types if classes > 1 and "group" in self else lineage
-        if "weight" in self:
-            return _sum_weights(places, self["fate"], self["weight"], types * classes)
-        if types * classes == 1:
-            return np.array([self.alive], dtype=float)
-        return _count(places, self["fate"], types * classes)
+        columns = self.columns
+        places, fates = columns["lineage"], columns["fate"]
+        if classes > 1 and "group" in columns:
+            places = places + columns["group"] * types
+        if "weight" in columns:
+            return _sum_weights(places, fates, columns["weight"], types * classes)
+        return _count(places, fates, types * classes)
 
     def survivors(self, *keep: str) -> Cohort:
         """The living as a new cohort, with their lineage, weight, group and the columns `keep`."""
         self.moved_on = True
-        rows = rows_with(self["fate"], Fate.ALIVE.value)
-        kept = [name for name in ("weight", "group", *keep) if name in self]
-        columns = {name: self[name].take(rows) for name in kept}
-        return Cohort(self.guild, self["lineage"].take(rows), **columns)
+        return self._without(self.columns["fate"], keep)
 
     def split(self, chosen: np.ndarray) -> tuple[Cohort, Cohort]:
         """The living of the types for which `chosen` is true, and the other living."""
-        living = self.survivors()
-        member = chosen[living["lineage"]]
-        first, second = (
-            Cohort(self.guild, **{name: column[rows] for name, column in living.columns.items()})
-            for rows in (member, ~member)
-        )
-        return first, second
+        self.moved_on = True
+        fates, member = self.columns["fate"], chosen.take(self.columns["lineage"])
+        return self._without(fates | ~member), self._without(fates | member)
 
     @classmethod
     def join(cls, parts: Sequence[Cohort]) -> Cohort:
         """The living of several cohorts as one, with their lineage, weight and group."""
-        living = [part if part.alive == len(part) else part.survivors() for part in parts]
-        for part in parts:
-            part.moved_on = True
+        living = [part.survivors() for part in parts]
         columns: dict[str, Any] = {}
-        for name, default in (("weight", np.float64(1)), ("group", np.int32(0))):
-            if any(name in part for part in living):
+        for name, default in _CARRIED.items():
+            if any(name in part.columns for part in living):
                 filled = [p[name] if name in p else np.full(len(p), default) for p in living]
                 columns[name] = np.concatenate(filled)
         return cls(parts[0].guild, np.concatenate([p["lineage"] for p in living]), **columns)
+
+    def _without(self, left_out: np.ndarray, keep: Sequence[str] = ()) -> Cohort:
+        """A new cohort of the rows at which `left_out` is 0."""
+        columns = self.columns
+        kept = [name for name in (*_CARRIED, *keep) if name in columns]
+        if not kept:
+            return Cohort(self.guild, _compress(columns["lineage"], left_out))
+        rows = rows_with(left_out, 0)
+        taken = {name: columns[name].take(rows) for name in kept}
+        return Cohort(self.guild, columns["lineage"].take(rows), **taken)
 
 
 @kernel
@@ -131,11 +135,36 @@ def rows_with(column: np.ndarray, value: int) -> np.ndarray:
 
 
 @kernel
+def _compress(lineage: np.ndarray, left_out: np.ndarray) -> np.ndarray:
+    kept = np.empty(lineage.size + 1, np.int32)
+    found = np.uint64(0)
+    for row in range(lineage.size):
+        kept[found] = lineage[row]
+        found += np.uint64(left_out[row] == 0)
+    return kept[:found]
+
+
+@kernel
+def _count_living(fates: np.ndarray) -> int:
+    living = 0
+    for row in range(fates.size):
+        living += fates[row] == 0
+    return living
+
+
+@kernel
 def _count(places: np.ndarray, fates: np.ndarray, width: int) -> np.ndarray:
-    counts = np.zeros(width, np.int64)
+    counts = np.zeros(width)
+    if width == 1:
+        counts[0] = _count_living(fates)
+        return counts
+    # Neighbours are often of one type. In separate lanes, they need not wait for each other's sum.
+    lanes = np.zeros((4, width), np.int64)
     for row in range(places.size):
-        counts[np.uint64(places[row])] += fates[row] == 0
-    return counts.astype(np.float64)
+        lanes[row & 3, np.uint64(places[row])] += fates[row] == 0
+    for place in range(width):
+        counts[place] = lanes[0, place] + lanes[1, place] + lanes[2, place] + lanes[3, place]
+    return counts
 
 
 @kernel

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.cohort import Cohort, Fate, rows_with
 from bruchid.abm.compiling import inline_kernel, kernel
 from bruchid.abm.samplers import weighted_choices
 from bruchid.abm.stages.laying import draw_broods, repeat_ascending, sum_in_order
-from bruchid.abm.stages.rates import Rate, by_class
-from bruchid.abm.stages.survival import befalls
+from bruchid.abm.stages.rates import Rate, by_class, table_of
+from bruchid.abm.stages.survival import draw_events
 from bruchid.abm.streams import uniform
 
 _PARASITISED = Fate.PARASITISED.value
@@ -49,22 +49,19 @@ def attack(
     With `clumping` k, each host's risk is gamma-distributed, so attacks are negative binomial.
     A host that holds a parasitoid from an earlier call changes hands with chance `takeover`.
     """
-    shares = np.array(efforts, dtype=float, ndmin=1)
-    if shares.size != len(cage.wasps) or not (shares >= 0).all():
-        raise ValueError(
-            f"efforts needs a value of 0 or more for each of {len(cage.wasps)} strains"
-        )
+    shares = table_of(efforts)
+    if shares.size != len(cage.wasps):
+        raise ValueError(f"efforts needs a value for each of {len(cage.wasps)} strains")
     risks, classes = by_class(hosts, vulnerability)
-    attacks = risks * sum_in_order(shares)
     if clumping < math.inf:
         frailty = cage.generator("clumping").gamma(clumping, 1 / clumping, len(hosts))
-        attacks = frailty * (attacks if attacks.size == 1 else attacks.take(classes))
+        risks = frailty * (risks if risks.size == 1 else risks.take(classes))
         classes = np.arange(len(hosts), dtype=np.int32)
-    found = befalls(cage, hosts, chances_of_attack(attacks), "attack", classes)
     if "parasitoid" not in hosts:
         hosts["parasitoid"] = np.full(len(hosts), -1, np.int32)
+    found = _find(cage.stream("attack"), shares, risks, classes, hosts["fate"])
     if takeover > 0:
-        hosts["parasitoid"][found & befalls(cage, hosts, takeover, "takeover")] = -1
+        _evict(cage.stream("takeover"), found, float(takeover), hosts["parasitoid"])
     _lay_in_hosts(cage.stream("strain"), found, shares, hosts["parasitoid"])
 
 
@@ -76,15 +73,19 @@ def wasps_from(
     A host yields one with chance `survival` (times its weight, so perhaps more than one), or,
     with `brood`, Poisson(`brood` × `survival`). Both may differ by host lineage.
     """
-    rows = _parasitised_rows(hosts["parasitoid"], hosts["fate"])
-    if brood is None:
-        chances, classes = by_class(hosts, survival)
-        weights = hosts["weight"] if "weight" in hosts else np.empty(0)
-        cage.make_room(weights.take(rows).sum() if weights.size else 0)
-        sources = _emerge(cage.stream("emergence"), rows, chances, classes, weights)
-    else:
+    parasitoid, fates = hosts["parasitoid"], hosts["fate"]
+    if brood is not None:
+        rows = _parasitised_rows(parasitoid, fates)
         sources = draw_broods(cage, hosts, rows, np.multiply(brood, survival), "wasp brood")
-    return Cohort("wasps", hosts["parasitoid"].take(sources))
+        return Cohort("wasps", parasitoid.take(sources))
+    chances, classes = by_class(hosts, survival)
+    stream = cage.stream("emergence")
+    if "weight" not in hosts and chances.size == 1 and chances.item() <= 1:
+        return Cohort("wasps", _emerge_singly(stream, parasitoid, fates, chances.item()))
+    rows = _parasitised_rows(parasitoid, fates)
+    weights = hosts["weight"] if "weight" in hosts else np.empty(0)
+    cage.make_room(weights.take(rows).sum() if weights.size else 0)
+    return Cohort("wasps", parasitoid.take(_emerge(stream, rows, chances, classes, weights)))
 
 
 def succumb(hosts: Cohort) -> None:
@@ -98,14 +99,6 @@ def chance_of_attack(mean_attacks: float) -> float:
     return -math.expm1(-mean_attacks)
 
 
-@kernel
-def chances_of_attack(mean_attacks: np.ndarray) -> np.ndarray:
-    chances = np.empty(mean_attacks.size)
-    for place in range(chances.size):
-        chances[place] = chance_of_attack(mean_attacks[place])
-    return chances
-
-
 @inline_kernel
 def wasps_emerging(stream: np.uint64, row: int, expected: float) -> int:
     """`expected`, rounded up or down at random so as to keep its mean."""
@@ -114,19 +107,37 @@ def wasps_emerging(stream: np.uint64, row: int, expected: float) -> int:
 
 
 @kernel
+def _find(
+    stream: np.uint64, shares: np.ndarray, risks: np.ndarray, classes: np.ndarray, fates: np.ndarray
+) -> np.ndarray:
+    effort, chances = sum_in_order(shares), np.empty(risks.size)
+    for place in range(chances.size):
+        chances[place] = chance_of_attack(risks[place] * effort)
+    return draw_events(stream, chances, classes, fates)
+
+
+@kernel
+def _evict(stream: np.uint64, found: np.ndarray, chance: float, parasitoid: np.ndarray) -> None:
+    for row in range(found.size):
+        parasitoid[row] |= -np.int32(found[row] & (uniform(stream, row) < chance))
+
+
+@kernel
 def _lay_in_hosts(
     stream: np.uint64, found: np.ndarray, shares: np.ndarray, parasitoid: np.ndarray
 ) -> None:
-    victims = 0
-    for row in range(found.size):
-        victims += found[row]
-    strains = np.zeros(victims + 1, np.int32)
-    strains[:victims] = weighted_choices(stream, shares, victims)
-    taken = np.uint64(0)
-    for row in range(found.size):
-        strain, earlier = strains[taken], parasitoid[row]
-        parasitoid[row] = strain if found[row] & (earlier < 0) else earlier
-        taken += np.uint64(found[row])
+    searching = np.flatnonzero(shares)
+    if searching.size == 1:
+        only = np.int32(searching[0])
+        for row in range(found.size):
+            # An empty host holds -1, so this sum is the strain, with no branch.
+            parasitoid[row] += (only + 1) * np.int32(found[row] & (parasitoid[row] < 0))
+        return
+    victims = rows_with(found.view(np.uint8), 1)
+    strains = weighted_choices(stream, shares, victims.size)
+    for place in range(victims.size):
+        row = np.uint64(victims[place])
+        parasitoid[row] += (strains[place] + 1) * np.int32(parasitoid[row] < 0)
 
 
 @kernel
@@ -137,6 +148,20 @@ def _parasitised_rows(parasitoid: np.ndarray, fates: np.ndarray) -> np.ndarray:
         rows[found] = row
         found += np.uint64((parasitoid[row] >= 0) & (fates[row] == 0))
     return rows[:found]
+
+
+@kernel
+def _emerge_singly(
+    stream: np.uint64, parasitoid: np.ndarray, fates: np.ndarray, chance: float
+) -> np.ndarray:
+    """The strains that `_emerge` would give when no host can yield more than one wasp."""
+    strains = np.empty(fates.size + 1, np.int32)
+    emerged = np.uint64(0)
+    for row in range(fates.size):
+        strains[emerged] = parasitoid[row]
+        lucky = chance == 1 or uniform(stream, row) < chance
+        emerged += np.uint64((parasitoid[row] >= 0) & (fates[row] == 0) & lucky)
+    return strains[:emerged]
 
 
 @kernel

@@ -20,7 +20,7 @@ def mutate(cage: Cage, newborn: Cohort) -> None:
         return
     if scenario.guild_of(evolution.trait) != newborn.guild:
         return
-    rows = np.flatnonzero(befalls(cage, newborn, evolution.mutation_chance, "mutation"))
+    rows = befalls(cage, newborn, evolution.mutation_chance, "mutation").nonzero()[0]
     if len(rows) == 0:
         return
     steps = cage.generator("mutation step").normal(0, evolution.mutation_step, len(rows))

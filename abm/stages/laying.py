@@ -39,10 +39,17 @@ def draw_broods(
 ) -> np.ndarray:
     """Draw a Poisson brood for each of `rows`, and return each offspring's parent's row."""
     means, classes = by_class(parents, mean, by)
-    classes = classes.take(rows)
-    expected = means[0] * len(rows) if means.size == 1 else means.take(classes).sum()
-    cage.make_room(expected if len(rows) else 0)
-    return repeat_ascending(rows, poisson_counts(cage.stream(decision), means, classes))
+    stream = cage.stream(decision)
+    if len(rows) == 0:
+        return np.empty(0, np.int32)
+    if means.size == 1:
+        # Only the number of classes matters then.
+        classes, expected = classes[: len(rows)], means.item() * len(rows)
+    else:
+        classes = classes.take(rows)
+        expected = _sum_by_class(means, classes)
+    cage.make_room(expected)
+    return repeat_ascending(rows, poisson_counts(stream, means, classes))
 
 
 def lay_eggs(
@@ -66,7 +73,7 @@ def lay_eggs(
     """
     types = len(cage.community.types(mothers.guild))
     rates = (fecundity, contest_chance, contest_hatch, scramble_hatch)
-    fecundities, *chances = (np.resize(by_class(mothers, rate)[0], types) for rate in rates)
+    fecundities, *chances = (_for_each_type(mothers, rate, types) for rate in rates)
     expected = mothers.tally(types) * fecundities
     total = sum_in_order(expected)
     cage.make_room(max(total, total / beans, beans))
@@ -82,11 +89,26 @@ def lay_eggs(
     return Cohort(mothers.guild, lineage, mothers=mothers, beans=tray, **columns)
 
 
+def _for_each_type(mothers: Cohort, rate: Rate, types: int) -> np.ndarray:
+    table = by_class(mothers, rate)[0]
+    if table.size == types:
+        return table
+    return table.repeat(types) if table.size == 1 else np.resize(table, types)
+
+
 @kernel
 def sum_in_order(numbers: np.ndarray) -> float:
     total = 0.0
     for number in numbers:
         total += number
+    return total
+
+
+@kernel
+def _sum_by_class(table: np.ndarray, classes: np.ndarray) -> float:
+    total = 0.0
+    for row in range(classes.size):
+        total += table[np.uint64(classes[row])]
     return total
 
 
@@ -141,33 +163,47 @@ def _draw_eggs(
     if bean.size == 0:
         return lineage, mother, bean, is_contest, fate
 
+    if expected.size == 1 and weights.size == 0:
+        # With nothing to look up but the mother's row, the draws vectorise.
+        contest_below, scramble_from = hatching_bounds(q[0], contest_hatch[0], scramble_hatch[0])
+        contest_eggs_below = int(q[0] * LUCK_TICKS + 0.5)
+        for egg in range(bean.size):
+            bits = draw(stream, egg)
+            lineage[egg], mother[egg] = 0, int(mother_tick(bits) / MOTHER_TICKS * living.size)
+            is_contest[egg] = luck(bits) < contest_eggs_below
+            fate[egg] = _UNHATCHED * ((luck(bits) >= contest_below) & (luck(bits) < scramble_from))
+        for egg in range(bean.size):
+            mother[egg] = living[np.uint64(mother[egg])]
+        return lineage, mother, bean, is_contest, fate
+
     # Mothers stand on [0, 1) in order of lineage, each as wide as her share of the eggs.
     table, guide = weight_table(expected)
     order, starts = sort_by_class(mothers_lineage[living], expected.size)
     running = np.zeros(weights.size + 1)
     for place in range(weights.size):
         running[place + 1] = running[place] + weights[order[place]]
+    lefts, bounds = np.zeros(expected.size), np.empty((expected.size, 3), np.int64)
+    for line in range(expected.size):
+        lefts[line] = table[line - 1] if line else 0.0
+        hatching = hatching_bounds(q[line], contest_hatch[line], scramble_hatch[line])
+        bounds[line, 0], bounds[line, 1] = hatching
+        bounds[line, 2] = int(q[line] * LUCK_TICKS + 0.5)
 
     for egg in range(bean.size):
         bits = draw(stream, egg)
         position = mother_tick(bits) / MOTHER_TICKS
-        line = invert(table, guide, position)
-        left = table[line - 1] if line else 0.0
-        within = (position - left) / (table[line] - left)
-        first, end = starts[line], starts[line + 1]
+        slot = np.uint64(invert(table, guide, position))
+        within = (position - lefts[slot]) / (table[slot] - lefts[slot])
+        first, end = starts[slot], starts[slot + np.uint64(1)]
         if weights.size:
             reach = running[first] + within * (running[end] - running[first])
             place = np.searchsorted(running, reach, side="right") - 1
         else:
             place = first + int(within * (end - first))
-        lineage[egg], mother[egg] = line, living[order[min(place, end - 1)]]
-
-        contest_below, scramble_from = hatching_bounds(
-            q[line], contest_hatch[line], scramble_hatch[line]
-        )
-        unhatched = (luck(bits) >= contest_below) & (luck(bits) < scramble_from)
-        is_contest[egg] = luck(bits) < int(q[line] * LUCK_TICKS + 0.5)
-        fate[egg] = _UNHATCHED * unhatched
+        lineage[egg] = slot
+        mother[egg] = living[np.uint64(order[np.uint64(min(place, end - 1))])]
+        is_contest[egg] = luck(bits) < bounds[slot, 2]
+        fate[egg] = _UNHATCHED * ((luck(bits) >= bounds[slot, 0]) & (luck(bits) < bounds[slot, 1]))
     return lineage, mother, bean, is_contest, fate
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bruchid.abm.cohort import Cohort
+from bruchid.abm.compiling import kernel
 
 Rate = float | np.ndarray
 
@@ -14,13 +15,39 @@ def by_class(
 
     A table of one value holds for everybody.
     """
-    table = np.array(rate, dtype=float, ndmin=1)
-    classes = cohort["lineage"] if by is None else np.ascontiguousarray(by, np.int32)
+    table, classes = table_of(rate), cohort.columns["lineage"]
     # Kernels do not check their bounds.
-    if len(classes) != len(cohort):
-        raise ValueError(f"`by` has {len(classes)} values for {len(cohort)} individuals")
-    if table.size != 1 and len(classes) and classes.view(np.uint32).max() >= table.size:
+    if by is not None:
+        if len(by) != len(classes):
+            raise ValueError(f"`by` has {len(by)} values for {len(classes)} individuals")
+        classes = np.ascontiguousarray(by, np.int32)
+    if table.size != 1 and _reach(classes) > table.size:
         raise ValueError(f"a rate has {table.size} values, too few for the types that are here")
-    if not (table >= 0).all():
-        raise ValueError(f"a rate or chance is {table[~(table >= 0)][0]}, but must be 0 or more")
     return table, classes
+
+
+def table_of(rate: Rate) -> np.ndarray:
+    """One number or several, as an array of numbers that are all 0 or more."""
+    table = np.array(rate, dtype=float, ndmin=1)
+    # NumPy's reductions take microseconds to start, and a step reads dozens of rates.
+    if not (table.item() >= 0 if table.size == 1 else _none_negative(table)):
+        raise ValueError(f"a rate or chance is {table[~(table >= 0)][0]}, but must be 0 or more")
+    return table
+
+
+@kernel
+def _none_negative(table: np.ndarray) -> bool:
+    """False for NaN too."""
+    valid = 0
+    for value in table:
+        valid += value >= 0
+    return valid == table.size
+
+
+@kernel
+def _reach(classes: np.ndarray) -> int:
+    """The length that a table needs. A negative class needs more than any has."""
+    highest = np.uint32(0)
+    for row in range(classes.size):
+        highest = max(highest, np.uint32(classes[row]))
+    return np.int64(highest) + 1 if classes.size else 0

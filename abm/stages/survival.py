@@ -8,6 +8,8 @@ from bruchid.abm.compiling import kernel
 from bruchid.abm.stages.rates import Rate, by_class
 from bruchid.abm.streams import uniform
 
+_DECISIONS = {fate: fate.name.lower() for fate in Fate}
+
 
 def survive(
     cage: Cage, cohort: Cohort, chance: Rate, fate: Fate = Fate.DIED, by: np.ndarray | None = None
@@ -16,8 +18,11 @@ def survive(
 
     With `by`, individual i has the chance `chance[by[i]]`.
     """
-    chances, classes = by_class(cohort, chance, by)
-    _survive(cage.stream(fate.name.lower()), chances, classes, cohort["fate"], fate.value)
+    # The stream is taken even when all live, so that a chance of 1 shifts no later draw.
+    stream = cage.stream(_DECISIONS[fate])
+    if not (isinstance(chance, float) and chance == 1):
+        chances, classes = by_class(cohort, chance, by)
+        _survive(stream, chances, classes, cohort["fate"], int(fate))
 
 
 def befalls(
@@ -25,11 +30,11 @@ def befalls(
 ) -> np.ndarray:
     """True for each living individual to whom an event of this chance happens."""
     chances, classes = by_class(cohort, chance, by)
-    return _befalls(cage.stream(decision), chances, classes, cohort["fate"])
+    return draw_events(cage.stream(decision), chances, classes, cohort["fate"])
 
 
 @kernel
-def _befalls(
+def draw_events(
     stream: np.uint64, chances: np.ndarray, classes: np.ndarray, fates: np.ndarray
 ) -> np.ndarray:
     happens = np.empty(fates.size, np.bool_)
@@ -49,6 +54,6 @@ def _befalls(
 def _survive(
     stream: np.uint64, chances: np.ndarray, classes: np.ndarray, fates: np.ndarray, fate: int
 ) -> None:
-    lives = _befalls(stream, chances, classes, fates)
+    lives = draw_events(stream, chances, classes, fates)
     for row in range(fates.size):
         fates[row] = fate if (fates[row] == 0) & (not lives[row]) else fates[row]

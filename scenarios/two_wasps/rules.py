@@ -10,6 +10,9 @@ from bruchid.abm.cage import Cage
 from bruchid.abm.cohort import Cohort
 from bruchid.scenarios.two_wasps.parameters import ANISOPTEROMALUS, TwoWaspsParameters
 
+# Every larva is found long before this, and the sum of the strains' efforts stays finite.
+_LOG_OF_MOST_EAGERNESS = 300.0
+
 
 def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
     larvae, (by_y, by_z) = cage["larvae"], _efforts(cage, p)
@@ -49,10 +52,7 @@ def _efforts(cage: Cage, p: TwoWaspsParameters) -> tuple[np.ndarray, np.ndarray]
     is_y, attack = cage.wasps["species"] == ANISOPTEROMALUS, cage.wasps["attack"]
     females, larvae = cage.densities("wasps") / 2, cage.density("larvae")
     y_females = females * is_y
-    attraction = math.exp(min(p.host_attraction * larvae, 300))
-    interference = float(y_females.sum() or 1) ** p.interference
+    interference = p.interference * math.log(y_females.sum() or 1)
+    eagerness = math.exp(min(p.host_attraction * larvae - interference, _LOG_OF_MOST_EAGERNESS))
     time_searching = 1 / (1 + attack * (p.handling_z * larvae))
-    return (
-        y_females * attack * (attraction / interference),
-        (females - y_females) * attack * time_searching,
-    )
+    return y_females * attack * eagerness, (females - y_females) * attack * time_searching
