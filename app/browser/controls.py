@@ -36,20 +36,24 @@ def parameter_groups(scenario: Scenario) -> list[Group]:
     """The parameters, then a group for each table within them, then the evolving trait."""
     groups = list(_groups(scenario.parameters, "", "Parameters"))
     if scenario.evolution:
+        for control in groups[0]["controls"]:
+            if formula := scenario.evolution.trade_offs.get(control["name"]):
+                control.update(kind="fixed", value=formula, slider=None, range="set by a trade-off")
         groups += _groups(scenario.evolution, "evolution.", "Evolution")
     return [group for group in groups if group["controls"]]
 
 
 def release_targets(scenario: Scenario) -> list[dict[str, Any]]:
-    """Each population that can be added to, with its resident's traits."""
-    columns = scenario.system.columns(scenario.parameters)
-    names = [column.name for column in columns if isinstance(column, Total)]
+    """Each population that can be added to, with its resident's traits. Adults come last."""
+    community = Community.founding(scenario)
+    names = [column.name for column in community.columns if isinstance(column, Total)]
     targets = []
-    for name in names or [c.name for c in scenario.system.compartments(scenario.parameters)]:
-        traits = scenario.target_of(Release(into=name, number=1, step=0, name=""))[2]
+    for name in names or community.compartments:
+        place, _, traits = scenario.target_of(Release(into=name, number=1, step=0, name=""))
         shown = {trait: f"{value:.6g}" for trait, value in traits.items() if trait != "species"}
-        targets.append({"name": name, "traits": shown})
-    return targets
+        adult = not community.compartments[place].juvenile
+        targets.append({"name": name, "traits": shown, "adult": adult})
+    return sorted(targets, key=lambda target: target["adult"])
 
 
 def usual_release(scenario: Scenario) -> str:
@@ -69,6 +73,10 @@ def _groups(table: pydantic.BaseModel, prefix: str, title: str) -> Iterator[Grou
             for place, entry in enumerate(value, start=1):
                 heading = f"{prefix}{name}: {getattr(entry, 'name', '') or place}"
                 inner += _groups(entry, f"{prefix}{name}.{place}.", heading)
+        elif isinstance(value, dict) and _all_numbers(list(value.values())):
+            for key, entry in value.items():
+                control = _control(f"{prefix}{name}.{key}", field, entry)
+                controls.append(control | {"label": f"{name}.{key}"})
         elif value not in ((), {}, ""):
             controls.append(_control(prefix + name, field, value))
     yield {"title": title, "controls": controls}

@@ -36,6 +36,7 @@ class Session:
             self._menu.insert(0, (scenario.system.name, chosen))
         self.refusal = ""
         self._refusals = 0
+        self._bean: int | None = None
         self._start(scenario, chosen)
 
     def step(self) -> bool:
@@ -47,7 +48,7 @@ class Session:
             except Exception as error:
                 # A user's own system can fail in any way, and the page must outlive it.
                 _logger.exception("step %d of %s failed", run.step + 1, run.scenario.name)
-                run.stopped = f"its system failed: {str(error).rstrip('.') or repr(error)}"
+                run.stopped = _failure(error)
             return not (run.stopped or run.is_empty or run.step == run.scenario.steps)
 
     def reset(self) -> None:
@@ -116,7 +117,8 @@ class Session:
         }
         every = settings + [control for group in groups for control in group["controls"]]
         self._offered = [control["name"] for control in every if control["kind"] != "fixed"]
-        self.run, self._scenario, self._chosen, self._bean = run, scenario, chosen, 0
+        self.run, self._scenario, self._chosen = run, scenario, chosen
+        self._bean = None
 
     @contextmanager
     def _request(self) -> Iterator[None]:
@@ -127,6 +129,10 @@ class Session:
             except (InputError, Explosion) as error:
                 self.refusal = f"Nothing was changed: {str(error).rstrip('.')}."
                 self._refusals += 1
+            except Exception as error:
+                _logger.exception("a request to %s failed", self._scenario.name)
+                self.refusal = f"Nothing was changed, because {_failure(error)}."
+                self._refusals += 1
 
 
 def _read(name: str, text: str) -> Any:
@@ -135,6 +141,10 @@ def _read(name: str, text: str) -> Any:
     if len(str(text)) > _LONGEST_TEXT:
         raise InputError(f"{name} is longer than {_LONGEST_TEXT:,} characters.")
     return read_value(str(text))
+
+
+def _failure(error: Exception) -> str:
+    return f"the system failed: {str(error).rstrip('.') or repr(error)}"
 
 
 def _unseeded(scenario: Scenario) -> dict[str, Any]:

@@ -16,11 +16,11 @@
       </label>
       <p class="help">{{ form.description }}</p>
       <div class="trio">
+        <button type="button" title="New seed" aria-label="New seed" @click="new_seed([])"><v-icon dark size="1.2em">mdi-dice-5</v-icon></button>
         <label v-for="control in form.settings" :key="control.name" :title="control.help">
           {{ control.label }}
           <input :name="control.name" :value="control.value" @change="send(control, $event)" />
         </label>
-        <button type="button" @click="new_seed([])">New seed</button>
       </div>
       <p class="help">Size enlarges the arena and keeps the densities. Any change starts the run again.</p>
     </details>

@@ -20,6 +20,7 @@ QUIET = [
     "--no-first-run",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+NO_EXTRA = "the page needs its extra: pip install '.[browser]'"
 PATIENCE = 120_000  # Milliseconds. A system's first step may have to compile.
 
 
@@ -31,7 +32,7 @@ def find_chromium():
 
 def what_is_lacking():
     if missing_packages():
-        return "the page needs its extra: pip install '.[browser]'"
+        return NO_EXTRA
     if importlib.util.find_spec("playwright") is None:
         return "driving the page needs Playwright: pip install '.[dev]'"
     if find_chromium() is None:

@@ -12,7 +12,7 @@ from bruchid.app.browser.views.svg import Card
 from bruchid.app.browser.views.tray import Tray, find_tray
 
 
-def draw(run: Run, opened_bean: int = 0, refusal: str = "") -> dict[str, Any]:
+def draw(run: Run, opened_bean: int | None = None, refusal: str = "") -> dict[str, Any]:
     system = run.scenario.system
     cards = _map_cards(run) if run.model is None else _cards(run, opened_bean)
     return {
@@ -24,7 +24,7 @@ def draw(run: Run, opened_bean: int = 0, refusal: str = "") -> dict[str, Any]:
     }
 
 
-def _cards(run: Run, opened_bean: int) -> Iterator[Card | None]:
+def _cards(run: Run, opened_bean: int | None) -> Iterator[Card | None]:
     palettes = {guild: Palette(run, guild) for guild in GUILDS}
     present = [palettes[guild] for guild in GUILDS if run.community.members(guild)]
     axes = [(palette, trait) for palette in present for trait in palette.traits]

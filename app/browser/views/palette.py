@@ -1,13 +1,13 @@
 """How types and fates look. Every view shares these, so a colour always means one thing."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from bruchid.abm.cohort import Fate
+from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.community import Types
 from bruchid.abm.system import Guild, Mean
 from bruchid.analysis.figures import style
 from bruchid.app.browser.run import Run
@@ -32,6 +32,7 @@ _FEW: dict[Guild, tuple[str, ...]] = {
 # Viridis, short of the yellow that a projector washes out.
 _SCALE = np.array([to_hex(colormaps["viridis"](x)) for x in np.linspace(0, 0.92, 21)])
 _MOST_TRAITS = 2
+_LARGE_LATTICE = 100
 
 
 class Palette:
@@ -43,8 +44,8 @@ class Palette:
         self._names = run.scenario.system.traits(guild)
         evolution = run.scenario.evolution
         self._evolution = evolution if evolution and evolution.trait in self._names else None
-        self._mutates = bool(self._evolution and self._evolution.mutation_chance > 0)
-        self.by_trait = (self._mutates or self.count > len(_FEW[guild])) and bool(self.traits)
+        self.mutates = bool(self._evolution and self._evolution.mutation_chance > 0)
+        self.by_trait = (self.mutates or self.count > len(_FEW[guild])) and bool(self.traits)
 
     @property
     def count(self) -> int:
@@ -77,14 +78,32 @@ class Palette:
         low, high = self._run.scenario.trait_limits(trait)
         if self._evolution and self._evolution.trait == trait:
             low, high = self._evolution.low, self._evolution.high
-        elif not (math.isfinite(high - low) and high - low <= 1):
-            return span_of(values)
+        elif high - low > 1:
+            return _extent(values)
         return min(low, float(values.min())), max(high, float(values.max()))
+
+    def bins(self, trait: str) -> int:
+        """Where the types stand on a lattice, one bin for each of its points."""
+        values = np.unique(self._run.community.types(self.guild)[trait])
+        if self.mutates or len(values) < 5:
+            return 41
+        low, high = self.range_of(trait)
+        return int(np.clip(np.rint((high - low) / np.median(np.diff(values))) + 1, 11, 61))
 
     def colours(self, ids: np.ndarray, traits: np.ndarray) -> np.ndarray:
         if self.by_trait:
             return self.on_scale(traits[:, self.column(self.traits[0])])
         return np.array(_FEW[self.guild]).take(ids, mode="wrap")
+
+    def marking_victims(
+        self, colours: np.ndarray, hosts: Cohort, rows: np.ndarray, strains: Types
+    ) -> np.ndarray:
+        """The `colours` of some hosts, but with its wasp's colour for each that a wasp killed."""
+        if "parasitoid" not in hosts:
+            return colours
+        killers = self.colours(strains.ids, strains.traits)
+        killed = hosts["fate"][rows] == Fate.PARASITISED
+        return np.where(killed, killers.take(hosts["parasitoid"][rows], mode="clip"), colours)
 
     def on_scale(self, values: np.ndarray) -> np.ndarray:
         places = np.interp(values, self._scale_range, (0, len(_SCALE) - 1))
@@ -101,16 +120,31 @@ class Palette:
             few = zip(range(self.count), _FEW[self.guild], strict=False)
             return [(shape, colour, self.name(id)) for id, colour in few]
         values, trait = np.linspace(*self._scale_range, 3), words_of(self.traits[0])
-        labels = [f"{trait} = {values[0]:.3g}", *(f"{value:.3g}" for value in values[1:])]
+        labels = [
+            f"{self.guild}' {trait} = {values[0]:.3g}",
+            *(f"{value:.3g}" for value in values[1:]),
+        ]
         return [(shape, c, label) for c, label in zip(self.on_scale(values), labels, strict=True)]
 
     @cached_property
     def _scale_range(self) -> Range:
-        return self.range_of(self.traits[0])
+        trait = self.traits[0]
+        if self.count <= _LARGE_LATTICE or self.mutates or not len(self._lived):
+            return self.range_of(trait)
+        # Most of a large lattice is never reached, and would waste the colours.
+        return _extent(self._lived[:, self.column(trait)])
+
+    @cached_property
+    def _lived(self) -> np.ndarray:
+        """The traits of the types that were alive at the steps that the plots remember."""
+        sides = [moment.agents for moment in self._run.history.whole if moment.agents]
+        return np.concatenate([side.living[self.guild].traits for side in sides])
 
     @cached_property
     def _seen(self) -> np.ndarray:
-        """The traits of the types now in the cage, and of those that the plots remember."""
-        sides = [moment.agents for moment in self._run.history.whole if moment.agents]
-        present = self._run.community.types(self.guild).traits
-        return np.concatenate([present, *(side.living[self.guild].traits for side in sides)])
+        return np.concatenate([self._run.community.types(self.guild).traits, self._lived])
+
+
+def _extent(values: np.ndarray) -> Range:
+    low, high = float(values.min()), float(values.max())
+    return (low, high) if high - low > 1e-9 * abs(high) else span_of(values)

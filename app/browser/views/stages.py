@@ -12,32 +12,35 @@ from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
 from bruchid.app.browser.views.palette import FATES, Palette
 
-_LABELS, _TOP, _GAP, _PITCH = 92, 24, 10, 9.5
+_LABELS, _TOP, _GAP, _PITCH = 105, 24, 10, 9.5
 _LEAST_ROW = 48
 
 
 def stages_card(run: Run, palettes: Mapping[Guild, Palette]) -> svg.Card:
     assert run.model is not None
     now = {name: run.model.cage[name] for name in run.community.compartments}
-    panels = {f"Step {run.step:,}: what became of each": run.began} if run.began else {}
+    # A life cycle may also keep cohorts that last only for the step, such as its larvae.
+    passing = {name: cohort for name, cohort in run.model.cage.cohorts.items() if name not in now}
+    names = [*now, *passing]
+    panels = {f"Step {run.step:,}: what became of each": run.began | passing} if run.began else {}
     panels["Alive now" if run.began else "The founders"] = now
-    tall = max(_LEAST_ROW, (svg.HEIGHT - _TOP) / len(now))
+    tall = max(_LEAST_ROW, (svg.HEIGHT - _TOP) / len(names))
     wide = (svg.WIDE - _LABELS) / len(panels)
     down, across = int((tall - _GAP) / _PITCH), int((wide - _GAP) / _PITCH)
     largest = max(len(cohort) for cohorts in panels.values() for cohort in cohorts.values())
     one_in = _round_up(largest / (down * across))
 
     parts, met = [], set()
-    for place, (name, cohort) in enumerate(now.items()):
+    for place, name in enumerate(names):
         y = _TOP + place * tall
         parts.append(f'<path d="M0 {y - 4:.0f}H{svg.WIDE}" stroke="#ddd"/>')
         parts.append(svg.text(0, y + 14, svg.shortened(name, 11), extra='font-weight="bold"'))
-        parts.append(svg.text(0, y + 32, f"{cohort.alive:,}"))
+        parts.append(svg.text(0, y + 32, f"{now[name].alive:,} now" if name in now else ""))
     for column, (heading, cohorts) in enumerate(panels.items()):
         left = _LABELS + column * wide
         parts.append(svg.text(left, 14, heading))
         for place, cohort in enumerate(cohorts.values()):
-            fates, colours = _sample(run, cohort, palettes[cohort.guild], one_in, cohorts is now)
+            fates, colours = _sample(run, cohort, palettes, one_in, cohorts is now)
             xs, ys = (np.array(np.divmod(np.arange(len(fates)), down)) + 0.5) * _PITCH
             xs, ys = xs + left, ys + _TOP + place * tall
             for fate, colour in sorted(set(zip(fates.tolist(), colours.tolist(), strict=True))):
@@ -53,7 +56,7 @@ def stages_card(run: Run, palettes: Mapping[Guild, Palette]) -> svg.Card:
     return svg.Card(
         "stages",
         "The individuals, by stage",
-        svg.picture(parts, svg.WIDE, _TOP + tall * len(now), "individuals by stage"),
+        svg.picture(parts, svg.WIDE, _TOP + tall * len(names), "individuals by stage"),
         svg.legend(key),
         sampled if one_in > 1 else "Each mark is one individual.",
         wide=True,
@@ -61,16 +64,18 @@ def stages_card(run: Run, palettes: Mapping[Guild, Palette]) -> svg.Card:
 
 
 def _sample(
-    run: Run, cohort: Cohort, palette: Palette, one_in: int, living_only: bool
+    run: Run, cohort: Cohort, palettes: Mapping[Guild, Palette], one_in: int, living_only: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fates and colours of evenly spaced rows, with like beside like."""
-    types = run.community.types(cohort.guild)
-    fates, slots = cohort["fate"][::one_in], cohort["lineage"][::one_in]
+    types, palette = run.community.types(cohort.guild), palettes[cohort.guild]
+    rows = np.arange(0, len(cohort), one_in)
     if living_only:
-        fates, slots = fates[fates == 0], slots[fates == 0]
+        rows = rows[cohort["fate"][rows] == 0]
     rank = types.traits[:, palette.column(palette.traits[0])] if palette.by_trait else types.ids
-    order = np.lexsort((rank[slots], fates))
-    return fates[order], palette.colours(types.ids, types.traits)[slots[order]]
+    rows = rows[np.lexsort((rank[cohort["lineage"][rows]], cohort["fate"][rows]))]
+    colours = palette.colours(types.ids, types.traits)[cohort["lineage"][rows]]
+    marked = palettes["wasps"].marking_victims(colours, cohort, rows, run.community.wasps)
+    return cohort["fate"][rows], marked
 
 
 def _round_up(least: float) -> int:

@@ -13,6 +13,8 @@ from bruchid.analysis.figures.style import BLACK, GREY
 
 NARROW, WIDE, HEIGHT = 400, 830, 235
 
+_SEAM = 'stroke="#fff" stroke-width="0.4"'
+
 Range = tuple[float, float]
 
 # Each shape is a path about a point, whether it is filled, and its stroke's width.
@@ -132,7 +134,7 @@ class Plot:
     def band(self, xs: ArrayLike, lows: ArrayLike, highs: ArrayLike, colour: str) -> None:
         across = self.x(xs)
         edge = points(across, self.y(highs)) + points(across, self.y(lows))[::-1]
-        self.parts.append(f'<path d="M{"L".join(edge)}z" fill="{colour}"/>')
+        self.parts.append(f'<path d="M{"L".join(edge)}z" fill="{colour}" {_SEAM}/>')
 
     def stems(self, xs: ArrayLike, heights: ArrayLike, colour: str, width: float) -> None:
         path = "".join(f"M{top}V{self.bottom}" for top in points(self.x(xs), self.y(heights)))

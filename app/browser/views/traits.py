@@ -13,37 +13,38 @@ from bruchid.app.browser.views import svg
 from bruchid.app.browser.views.courses import step_range
 from bruchid.app.browser.views.palette import Palette
 
-MOST_STEMS = 45
+MOST_STEMS = 61
 MOST_LINEAGES = 24
-
-_BINS = 41
 
 
 def axis_card(run: Run, palette: Palette, trait: str) -> svg.Card:
-    """A stem for each type; or, where they are many, a bar for each stretch of the axis."""
+    """A stem for each value of the trait; or, where they are many, for each stretch of the axis."""
     now, column, span = run.history.now, palette.column(trait), palette.range_of(trait)
     assert now.agents is not None
-    agents, mapped = now.agents.living[palette.guild], now.map.living[palette.guild]
-    binned = len(agents.ids) > MOST_STEMS
-    xs, heights = _along(agents, column, span, binned)
-    map_xs, map_heights = _along(mapped, column, span, binned)
+    sides = [side.living[palette.guild] for side in (now.agents, now.map)]
+    values = [side.traits[:, column] for side in sides]
+    if max(len(np.unique(each)) for each in values) > MOST_STEMS:
+        bins = palette.bins(trait)
+        values = [np.linspace(*span, bins)[_bin_of(each, span, bins)] for each in values]
+    (xs, first, place), (map_xs, _, map_place) = (
+        np.unique(each, return_index=True, return_inverse=True) for each in values
+    )
+    heights = np.bincount(place, sides[0].numbers, len(xs))
+    map_heights = np.bincount(map_place, sides[1].numbers, len(map_xs))
     room = 0.03 * (span[1] - span[0])
     top = svg.span_of([*heights, *map_heights], from_zero=True)
     plot = svg.Plot((span[0] - room, span[1] + room), top, (trait, "per unit of size"))
-    if not binned:
-        colours = palette.colours(agents.ids, agents.traits)
-    elif palette.by_trait and trait == palette.traits[0]:
-        colours = palette.on_scale(xs)
-    else:
+    colours = palette.colours(sides[0].ids, sides[0].traits)[first]
+    if palette.by_trait and trait != palette.traits[0]:
         colours = np.full(len(xs), AGENTS)
+    radius = 4.5 if palette.count < 20 else 3
     for colour in np.unique(colours):
         these = colours == colour
-        plot.stems(xs[these], heights[these], colour, 6.5 if binned else 3)
-        if not binned:
-            plot.marks(xs[these], heights[these], "dot", colour, 4.5)
-    plot.marks(map_xs, map_heights, "ring", MAP, 3 if binned else 4.5)
-    kinds = _kinds(palette, len(agents.ids))
-    key = [("square" if binned else "dot", GREY, f"agents, {kinds}"), ("ring", MAP, "map")]
+        plot.stems(xs[these], heights[these], colour, 3)
+        plot.marks(xs[these], heights[these], "dot", colour, radius)
+    visible = map_heights > top[1] / 500
+    plot.marks(map_xs[visible], map_heights[visible], "ring", MAP, radius)
+    key = [("dot", GREY, f"agents, {_kinds(palette, len(sides[0].ids))}"), ("ring", MAP, "map")]
     title = f"{palette.guild.capitalize()} along {svg.words_of(trait)}"
     return svg.Card(f"axis {palette.guild} {trait}", title, plot.svg(), svg.legend(key))
 
@@ -53,9 +54,12 @@ def through_time_card(run: Run, palette: Palette, trait: str) -> svg.Card:
     agents = [moment.agents.living[palette.guild] for moment in moments if moment.agents]
     mapped = [moment.map.living[palette.guild] for moment in moments]
     steps = [moment.step for moment in moments]
-    half = (span[1] - span[0]) / (_BINS - 1) / 2
+    bins = palette.bins(trait)
+    half = (span[1] - span[0]) / (bins - 1) / 2
     plot = svg.Plot(step_range(run), (span[0] - half, span[1] + half), ("step", trait))
-    shares = np.array([_binned(living, column, span) for living in agents])
+    shares = np.zeros((len(agents), bins))
+    for row, living in zip(shares, agents, strict=True):
+        np.add.at(row, _bin_of(living.traits[:, column], span, bins), living.numbers)
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
     right = float(plot.x(max(run.step, 0.5)))
     plot.parts.append(
@@ -71,8 +75,9 @@ def through_time_card(run: Run, palette: Palette, trait: str) -> svg.Card:
         ("dashed", MAP, "map's"),
     ]
     title = f"{palette.guild.capitalize()}' {svg.words_of(trait)} through time"
+    note = "Mutants arise in the agents alone." * palette.mutates
     return svg.Card(
-        f"trait {palette.guild} {trait}", title, plot.svg(whole_x=True), svg.legend(key)
+        f"trait {palette.guild} {trait}", title, plot.svg(whole_x=True), svg.legend(key), note
     )
 
 
@@ -120,16 +125,8 @@ def _kinds(palette: Palette, count: int) -> str:
     return f"{count:,} {'lineage' if palette.guild == 'hosts' else 'strain'}{'s' * (count != 1)}"
 
 
-def _along(living: Living, column: int, span: svg.Range, binned: bool) -> tuple[np.ndarray, ...]:
-    if not binned:
-        return living.traits[:, column], living.numbers
-    numbers = _binned(living, column, span)
-    return np.linspace(*span, _BINS)[numbers > 0], numbers[numbers > 0]
-
-
-def _binned(living: Living, column: int, span: svg.Range) -> np.ndarray:
-    places = np.rint(np.interp(living.traits[:, column], span, (0, _BINS - 1))).astype(int)
-    return np.bincount(places, living.numbers, _BINS).astype(float)
+def _bin_of(values: np.ndarray, span: svg.Range, bins: int) -> np.ndarray:
+    return np.rint(np.interp(values, span, (0, bins - 1))).astype(int)
 
 
 def _mean(living: Living, column: int) -> float:

@@ -13,7 +13,7 @@ from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
 from bruchid.app.browser.views.palette import FATES, Palette
 
-MOST_BEANS = 120
+MOST_BEANS = 90
 MOST_IN_A_BEAN = 40
 MOST_LISTED = 200
 
@@ -34,7 +34,12 @@ def find_tray(run: Run) -> tuple[Cohort, int] | None:
 
 class Tray:
     def __init__(
-        self, run: Run, larvae: Cohort, laid: int, palettes: Mapping[Guild, Palette], opened: int
+        self,
+        run: Run,
+        larvae: Cohort,
+        laid: int,
+        palettes: Mapping[Guild, Palette],
+        opened: int | None,
     ) -> None:
         self._larvae, self._laid, self._palettes = larvae, laid, palettes
         # A dead mutant's slot is used again, so older larvae are read by the older list of types.
@@ -45,7 +50,7 @@ class Tray:
         self._beans = (np.arange(count) * larvae.beans // count).astype(np.int32)
         self._starts = np.searchsorted(larvae["bean"], self._beans)
         self._counts = np.searchsorted(larvae["bean"], self._beans + 1) - self._starts
-        self._opened = min(max(opened, 0), count - 1)
+        self._opened = int(self._counts.argmax()) if opened is None else opened % count
 
     def card(self) -> svg.Card:
         count = len(self._beans)
@@ -119,8 +124,9 @@ class Tray:
         else:
             id = int(self._hosts.ids.take(larvae["lineage"][row], mode="clip"))
             kind = hosts.name(id) if hosts.count > 1 else "larva"
-        if fate is Fate.PARASITISED and self._palettes["wasps"].count > 1:
-            wasp = int(self._wasps.ids[larvae["parasitoid"][row]])
+        known = "parasitoid" in larvae and self._palettes["wasps"].count > 1
+        if fate is Fate.PARASITISED and known:
+            wasp = int(self._wasps.ids.take(larvae["parasitoid"][row], mode="clip"))
             outcome = f"parasitised by {self._palettes['wasps'].name(wasp)}"
         mother = "unknown"
         if larvae.mothers is not None and "mother" in larvae:
@@ -134,17 +140,13 @@ class Tray:
 
     def _colours(self, rows: np.ndarray) -> np.ndarray:
         """By the larva's type, or by the wasp's for one that a wasp killed."""
-        larvae, hosts, wasps = self._larvae, self._hosts, self._wasps
+        larvae, hosts = self._larvae, self._hosts
         if self._contests:
             colours = np.where(larvae["contest"][rows], VERMILION, BLUE)
         else:
             by_slot = self._palettes[larvae.guild].colours(hosts.ids, hosts.traits)
             colours = by_slot.take(larvae["lineage"][rows], mode="clip")
-        if "parasitoid" not in larvae:
-            return colours
-        killers = self._palettes["wasps"].colours(wasps.ids, wasps.traits)
-        killed = larvae["fate"][rows] == Fate.PARASITISED
-        return np.where(killed, killers.take(larvae["parasitoid"][rows], mode="clip"), colours)
+        return self._palettes["wasps"].marking_victims(colours, larvae, rows, self._wasps)
 
     def _type_key(self) -> list[tuple[str, str, str]]:
         if self._contests:
