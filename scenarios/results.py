@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from bruchid.abm import store
+from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.ensemble import Ensemble
 from bruchid.abm.ensembles.layout import Layout
 from bruchid.abm.ensembles.plan import Plan
@@ -59,21 +60,9 @@ class SavedResult:
         if name not in self._paths:
             raise unknown_name(f"table in {self.folder} named", name, self._paths)
         path = self._paths[name]
-        try:
-            if path.suffix == ".parquet":
-                return pd.read_parquet(path)
-            table = pd.read_csv(
-                path, float_precision="round_trip", keep_default_na=False, na_values=[""]
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot read {path}: {error}.") from None
-        for column in table.select_dtypes(exclude=["number", "bool"]):
-            table[column] = table[column].map(_restored)
         if self.command == "sweep" and name in ("census", "outcomes", "predictions"):
-            # A sweep writes 90.0 as 90.
-            layout = Layout.recorded(self.manifest["layout"])
-            table = table.astype({f.name: float for f in layout.schema(name) if f.type == "double"})
-        return table.rename(columns=store.from_text)
+            return tables.read(path, Layout.recorded(self.manifest).schema(name))
+        return tables.read_any_csv(path)
 
     @cached_property
     def _paths(self) -> dict[str, Path]:
@@ -112,9 +101,10 @@ def manifest_to_replay(source: str) -> dict[str, Any]:
     is_result = (folder / store.MANIFEST).is_file()
     manifest = open_result(folder).manifest if is_result else manifest_of(source)
     command = str(manifest.get("command", "run"))
-    if command not in ("run", "sweep") and "census.csv" not in manifest.get("files", ()):
+    has_run = "engine" in manifest and "census.csv" in str(manifest.get("files"))
+    if command not in ("run", "sweep") and not has_run:
         raise InputError(
-            f"{source} is a result of {command}, with no census for run to make again. "
+            f"{source} is a result of {command}, which run cannot make again. "
             f"Use `bruchid {command}`, with the settings in its run.json."
         )
     return manifest_of(source)
@@ -143,7 +133,3 @@ def _folder_of(source: str | Path) -> Path:
     with suppress(RuntimeError):  # No such user.
         path = path.expanduser()
     return path.parent if path.name == store.MANIFEST else path
-
-
-def _restored(cell: Any) -> Any:
-    return store.from_text(cell) if isinstance(cell, str) else cell

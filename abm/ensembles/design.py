@@ -34,6 +34,11 @@ class Design:
         return [name for block in self.blocks for name in block]
 
     def __len__(self) -> int:
+        return self._count
+
+    @property
+    def _count(self) -> int:
+        """Unlike `len`, this may be any size."""
         return math.prod(len(next(iter(block.values()))) for block in self.blocks)
 
     def __iter__(self) -> Iterator[Point]:
@@ -44,12 +49,12 @@ class Design:
     @classmethod
     def of(cls, scenario: Scenario, blocks: Iterable[Mapping[str, Any]]) -> Design:
         """A checked design. A row that repeats would repeat its results, so it is kept once."""
-        design = cls(tuple(_plain_block(block) for block in blocks))
+        design = cls(tuple(_plain_block(block) for block in blocks if block))
         for name in design.names:
             _check_name(scenario, name)
             if design.names.count(name) > 1:
                 raise InputError(f"{name} is swept twice. Name it once.")
-        _check_count(math.prod(len(next(iter(block.values()))) for block in design.blocks))
+        _check_count(design._count)
         return design
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bruchid.abm.engine import Engine
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.layout import Layout
-from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.ensembles.plan import Plan, reading_manifest
 from bruchid.abm.errors import InputError
 from bruchid.abm.scenario import Scenario
 
@@ -21,13 +21,11 @@ class Ensemble:
     def __init__(self, folder: Path, plan: Plan, manifest: Mapping[str, Any]) -> None:
         self.folder, self.plan = folder, plan
         self._home = folder.absolute()  # The caller may change directory.
-        try:
-            self.layout = Layout.recorded(manifest["layout"])
+        self.layout = Layout.recorded(manifest)
+        with reading_manifest():
             self.errors = {int(point): str(why) for point, why in manifest["errors"].items()}
             self.is_random = bool(manifest["random"])
             self.eggs, self.stopped = int(manifest["eggs"]), int(manifest["stopped"])
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"the run.json in {folder} is damaged, at {error!r}.") from None
 
     def __repr__(self) -> str:
         return (

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from bruchid.abm.ensembles.design import Point
 from bruchid.abm.ensembles.outcomes import STATISTICS, Event
+from bruchid.abm.ensembles.plan import reading_manifest
 
 # Columns of our own tables, which a swept parameter must not be confused with.
 _TAKEN = (
@@ -35,9 +36,11 @@ class Layout:
         return cls(swept, columns, events)
 
     @classmethod
-    def recorded(cls, entries: Mapping[str, Any]) -> Layout:
-        events = [Event(*event) for event in entries["events"]]
-        return cls(dict(entries["swept"]), list(entries["columns"]), events)
+    def recorded(cls, manifest: Mapping[str, Any]) -> Layout:
+        with reading_manifest():
+            entries = manifest["layout"]
+            events = [Event(*event) for event in entries["events"]]
+            return cls(dict(entries["swept"]), list(entries["columns"]), events)
 
     def schema(self, table: str) -> pa.Schema:
         """Of "census", or of "outcomes" and "predictions", which are alike."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.community import Community
+from bruchid.abm.community import Community, weighted_sum
 from bruchid.abm.engine import Engine, Stretch
 from bruchid.abm.ensembles.thresholds import Threshold
 from bruchid.abm.pedigree import Pedigree
@@ -104,48 +104,46 @@ class Observer:
         for population, seen in self._seen.items():
             numbers = population.by_type(stretch.community, stretch.numbers)
             numbers = numbers.reshape(-1, numbers.shape[-1])
-            # Products, as NumPy is slow to add along a short last axis.
-            ones = np.ones(numbers.shape[1])
-            lives = numbers @ ones > self._least
+            total = weighted_sum(numbers, np.ones(numbers.shape[1]))
+            lives = total > self._least
             if not population.is_mixed:
                 seen.append((lives,))
                 continue
-            present = numbers > self._least
+            commonest = numbers.argmax(axis=1)
+            others = total - numbers[np.arange(len(numbers)), commonest]
             origins = stretch.origins[population.guild]
             ids = stretch.community.types(population.guild).ids
             names = np.array([origins[id].name or MUTANT for id in ids], dtype=object)
-            seen.append((lives, present @ ones == 1, names[present.argmax(axis=1)]))
+            seen.append((lives, lives & (others <= self._least), names[commonest]))
 
     def outcomes(
         self, census: pd.DataFrame, thresholds: Iterable[Threshold]
     ) -> dict[str, np.ndarray]:
-        """Columns with a row for each replicate of the census. What does not apply is NaN."""
+        """Columns with a row for each replicate of the census."""
         rows = _Rows(census, self._scenario.steps)
         found = {"replicate": census["replicate"].to_numpy()[rows.firsts], "last_step": rows.last}
         losses = []
         for population, seen in self._seen.items():
             lives, *mixture = map(np.concatenate, zip(*seen, strict=True))
             settled = rows.steps >= population.last_release
-            arrived = rows.first_step(lives)
-            applies = np.isfinite(arrived)
-            lost = rows.first_step(~lives & settled & (rows.steps > rows.each(arrived)))
-            found |= rows.timed(Event("extinction", population.name), lost, applies)
-            losses.append((lost, applies))
+            # A map may start below one individual and grow. What never arrives is lost at once.
+            arrived = np.nan_to_num(rows.first_step(lives), posinf=0)
+            lost = rows.first_step(~lives & settled & (rows.steps >= rows.each(arrived)))
+            found |= rows.timed(Event("extinction", population.name), lost)
+            losses.append(lost)
             if mixture:
                 alone, names = mixture
                 event = Event("fixation", population.name)
-                fixed = rows.first_step(alone & settled)
-                found |= rows.timed(event, fixed, applies, barred=np.isfinite(lost))
+                fixed = rows.first_step(alone & settled & (rows.steps < rows.each(lost)))
+                found |= rows.timed(event, fixed, barred=np.isfinite(lost))
                 at = rows.firsts + np.where(np.isfinite(fixed), fixed, 0).astype(int)
                 found[event.winner] = np.where(np.isfinite(fixed), names[at], None)  # type: ignore[call-overload]
         if len(losses) > 1:
-            steps, present = zip(*losses, strict=True)
-            first_loss = np.min(steps, axis=0)
-            found |= rows.timed(Event("extinction", ANY_SPECIES), first_loss, np.any(present, 0))
+            found |= rows.timed(Event("extinction", ANY_SPECIES), np.min(losses, axis=0))
         for threshold in thresholds:
             if threshold.column in census:
                 met = rows.first_step(threshold.is_met(census[threshold.column].to_numpy()))
-                found |= rows.timed(Event("threshold", str(threshold)), met, np.True_)
+                found |= rows.timed(Event("threshold", str(threshold)), met)
         for name in census.columns.drop(["replicate", "step"]):
             statistics = rows.statistics(census[name].to_numpy())
             found |= {f"{s}_{name}": v for s, v in zip(STATISTICS, statistics, strict=True)}
@@ -169,19 +167,12 @@ class _Rows:
         return np.minimum.reduceat(np.where(holds, self.steps, np.inf), self.firsts)
 
     def timed(
-        self,
-        event: Event,
-        steps: np.ndarray,
-        applies: np.ndarray | np.bool_,
-        barred: np.ndarray | bool = False,
+        self, event: Event, steps: np.ndarray, barred: np.ndarray | bool = False
     ) -> dict[str, np.ndarray]:
         """Where the event is `barred`, it would not have come by the horizon either."""
         happened = np.isfinite(steps)
         times = np.where(happened, steps, np.where(barred, self._horizon, self.last))
-        return {
-            event.happened: np.where(applies, happened, np.nan),
-            event.step: np.where(applies, times, np.nan),
-        }
+        return {event.happened: happened, event.step: times}
 
     def statistics(self, values: np.ndarray) -> list[np.ndarray]:
         """The last value, and the mean and coefficient of variation over the run's later half."""

@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 
 from bruchid.abm import store
@@ -38,12 +37,11 @@ class Shelf:
         with zipfile.ZipFile(self._path(piece)) as file:
             return [Done(*facts) for facts in json.loads(file.read(_FACTS))]
 
-    def parts(self, piece: list[Share], table: str) -> Iterator[tuple[int, bytes]]:
+    def parts(self, piece: list[Share], table: str) -> list[tuple[int, bytes]]:
         """Each point's part of a table."""
         with zipfile.ZipFile(self._path(piece)) as file:
-            for name in file.namelist():
-                if name.startswith(f"{table}/"):
-                    yield int(name.partition("/")[2]), file.read(name)
+            names = (name for name in file.namelist() if name.startswith(f"{table}/"))
+            return [(int(name.partition("/")[2]), file.read(name)) for name in names]
 
     def _path(self, piece: list[Share]) -> Path:
         first, last = piece[0], piece[-1]

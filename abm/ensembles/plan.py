@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -69,7 +70,7 @@ class Plan:
     @classmethod
     def recorded(cls, scenario: Scenario, manifest: Mapping[str, Any]) -> Plan:
         """The plan in a sweep's run.json, on this scenario."""
-        try:
+        with reading_manifest():
             return cls(
                 scenario,
                 Design.of(scenario, manifest["design"]),
@@ -78,10 +79,6 @@ class Plan:
                 manifest["census"],
                 manifest["thin"],
             )
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError, AttributeError, StopIteration) as error:
-            raise InputError(f"the sweep's run.json is damaged, at {error!r}.") from None
 
     def differences(self, manifest: Mapping[str, Any]) -> list[str]:
         """How this plan departs from the one in a run.json, a clause for each change."""
@@ -96,6 +93,16 @@ class Plan:
         if not changes and order[0] != order[1]:
             changes.append("the swept parameters are in another order")
         return changes
+
+
+@contextmanager
+def reading_manifest() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"the sweep's run.json is damaged, at {error!r}.") from None
 
 
 def check_same_release(manifest: Mapping[str, Any]) -> None:

@@ -22,7 +22,7 @@ from bruchid.abm.ensembles.work import Job
 from bruchid.abm.errors import InputError
 
 # Threads start at once, but share Python's lock, and Ctrl-C must wait for their pieces.
-_MOST_SECONDS_IN_THREADS = 5.0
+_MOST_THREADS, _LONGEST_PIECE_IN_THREADS = 4, 2.0
 
 
 def earlier_manifest(folder: Path) -> dict[str, Any]:
@@ -116,7 +116,8 @@ def _choose_workers(
     jobs = sum(1 for _ in islice(survey.pieces(plan.replicates), jobs))
     if jobs == 1:
         return local.in_this_thread(job)
-    if survey.releases_gil and survey.seconds(plan.replicates) < _MOST_SECONDS_IN_THREADS:
+    is_prompt = survey.longest_piece(plan.replicates) <= _LONGEST_PIECE_IN_THREADS
+    if survey.releases_gil and is_prompt and jobs <= _MOST_THREADS:
         return local.in_threads(job.run, jobs)
     return local.in_processes(job, jobs)
 

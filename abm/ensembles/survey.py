@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,6 +22,7 @@ _PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_IN_STAGES = 3e-9, 3e-8, 2e-4
 _PER_ROW, _PER_MAP_RUN, _PER_SHARE = 1e-6, 3e-4, 5e-3
 _SHORTEST_PIECE, _LONGEST_PIECE, _PIECES_WANTED = 0.2, 30.0, 2000
 _ROWS_PER_PIECE = 50_000
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Share(NamedTuple):
@@ -81,8 +83,7 @@ class Survey:
 
     def pieces(self, replicates: int) -> Iterator[list[Share]]:
         """All runs in order, cut into pieces that are worth sending and little to lose."""
-        wanted = self.seconds(replicates) / _PIECES_WANTED
-        length = min(max(wanted, _SHORTEST_PIECE), _LONGEST_PIECE)
+        length = self._piece_seconds(replicates)
         piece, filled = [], 0.0
         for point, cost in self.costs.items():
             part, first = max(cost.seconds / length, cost.rows / _ROWS_PER_PIECE), 0
@@ -97,9 +98,16 @@ class Survey:
         if piece:
             yield piece
 
+    def longest_piece(self, replicates: int) -> float:
+        return max(self._piece_seconds(replicates), *(c.seconds for c in self.costs.values()))
+
+    def _piece_seconds(self, replicates: int) -> float:
+        wanted = self.seconds(replicates) / _PIECES_WANTED
+        return min(max(wanted, _SHORTEST_PIECE), _LONGEST_PIECE)
+
     def _weigh(self, plan: Plan, scenario: Scenario) -> float:
         """The seconds that one replicate takes, unless it is refused as too large."""
-        if (scenario.steps + 1) > _ROWS_PER_PIECE:
+        if scenario.steps > _ROWS_PER_PIECE:
             limits.check_census_fits(scenario, 1)
         has_shortcut = plan.engine == "agents" and shortcut_of(scenario) is not None
         self.releases_gil &= has_shortcut
@@ -112,6 +120,13 @@ class Survey:
 
 
 def explain(error: BaseException) -> str:
+    """Why a point failed. What is no fault of the point's is raised again."""
+    cause: BaseException | None = error
+    while cause is not None:
+        # Compiled code turns Ctrl-C into a SystemError, and numba's cache can fill a disk.
+        if isinstance(cause, KeyboardInterrupt) or getattr(cause, "errno", None) in _NO_ROOM:
+            raise cause from None
+        cause = cause.__cause__ or cause.__context__
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 

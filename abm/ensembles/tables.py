@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,14 @@ def read(path: Path, schema: pa.Schema) -> pd.DataFrame:
     return _frame(pa.concat_tables(tables), path)
 
 
+def read_any_csv(path: Path) -> pd.DataFrame:
+    """A table from `store.write_table`, with the kind of each column found from its cells."""
+    with _explaining_damage(path), path.open("rb") as file:
+        table = arrow_csv.read_csv(file, **_csv_options())
+    fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in table.schema]
+    return _frame(table.cast(pa.schema(fields)), path).rename(columns=store.from_text)
+
+
 def _array(values: Any, rows: int, kind: pa.DataType, suffix: str) -> pa.Array:
     if values is None:
         return pa.nulls(rows, kind)
@@ -84,8 +93,14 @@ def _groups(parts: Iterable[bytes], schema: pa.Schema) -> Iterator[pa.Table]:
 
 
 def _batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
-    try:
+    with _explaining_damage(path):
         yield from (_csv_batches if path.suffix == ".csv" else _parquet_batches)(path, schema)
+
+
+@contextmanager
+def _explaining_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or str(error)[:200]}. "
@@ -103,13 +118,7 @@ def _parquet_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
 
 def _csv_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
     # Arrow's own streaming reader reads far ahead, so its memory grows with the file.
-    options = {
-        "read_options": arrow_csv.ReadOptions(column_names=schema.names, use_threads=False),
-        "parse_options": arrow_csv.ParseOptions(newlines_in_values=True),
-        "convert_options": arrow_csv.ConvertOptions(
-            column_types=schema, null_values=[""], strings_can_be_null=True
-        ),
-    }
+    options = _csv_options(schema)
     with path.open("rb") as file:
         header = next(csv.reader(line.decode("utf-8-sig") for line in file), [])
         if list(map(store.from_text, header)) != schema.names:
@@ -118,6 +127,18 @@ def _csv_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
             while block.count(b'"') % 2 and (line := file.readline()):
                 block += line
             yield arrow_csv.read_csv(pa.BufferReader(block), **options)
+
+
+def _csv_options(schema: pa.Schema | None = None) -> dict[str, Any]:
+    """With a schema, for text that has no header."""
+    names = None if schema is None else schema.names
+    return {
+        "read_options": arrow_csv.ReadOptions(column_names=names, use_threads=False),
+        "parse_options": arrow_csv.ParseOptions(newlines_in_values=True),
+        "convert_options": arrow_csv.ConvertOptions(
+            column_types=schema, null_values=[""], strings_can_be_null=True
+        ),
+    }
 
 
 def _frame(table: pa.Table, path: Path) -> pd.DataFrame:

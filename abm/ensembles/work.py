@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import pickle
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -21,8 +20,6 @@ from bruchid.abm.ensembles.survey import Share, explain
 from bruchid.abm.errors import InputError
 from bruchid.abm.recording import Recorder
 from bruchid.abm.scenario import Scenario
-
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class WorkerDied(Exception):
@@ -62,8 +59,6 @@ class Job:
         try:
             return self._run_share(share)
         except Exception as error:
-            if isinstance(error, OSError) and error.errno in NO_ROOM:
-                raise  # No fault of this point's.
             return Done(share.point, explain(error))
 
     def _run_share(self, share: Share) -> Done:

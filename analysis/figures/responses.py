@@ -123,8 +123,9 @@ def _draw_contours(axes: Axes, predicted: np.ndarray, is_chance: bool) -> None:
     known = predicted[np.isfinite(predicted)]
     if min(predicted.shape) > 2 and known.size and not np.allclose(known, known[0]):
         levels = [0.5] if is_chance else np.linspace(known.min(), known.max(), 5)[1:-1]
-        lines = axes.contour(predicted, levels=levels, colors="white", linestyles="--")
-        axes.clabel(lines, fmt=lambda level: "map" if is_chance else f"{level:.3g}", fontsize=8)
+        lines = axes.contour(predicted, levels=levels, colors="red", linestyles="--")
+        if not is_chance:
+            axes.clabel(lines, fmt="%.3g", fontsize=8)
 
 
 def _levels(summary: Summary, name: str) -> list[Any]:
@@ -142,6 +143,7 @@ def _places(
         ticks = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
         texts = [f"{v:.3g}" if isinstance(v, float) else show_value(v) for v in levels]
         getattr(axes, f"set_{axis}ticks")(ticks, [style.label(texts[tick]) for tick in ticks])
+        axes.margins(**{axis: 0.2})
         return rows[name].map({level: place for place, level in enumerate(levels)}).to_numpy(int)
     if levels[0] > 0 and levels[-1] >= 100 * levels[0] and np.median(levels) < levels[-1] / 5:
         axes.set(**{f"{axis}scale": "log"})

@@ -13,12 +13,13 @@ from bruchid.abm.ensembles.design import show_value
 from bruchid.abm.ensembles.outcomes import Event
 from bruchid.analysis.figures import style
 from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.summaries.survival import TAIL
 from bruchid.analysis.summaries.wording import in_words
 
 if TYPE_CHECKING:
     from bruchid.analysis.summaries.summarise import Summary
 
-MOST_CURVES = 6
+_MOST_CURVES = 6
 _MOST_PANELS = 6
 
 
@@ -28,8 +29,8 @@ def survival_figure(summary: Summary) -> Figure:
     ensemble, curves = summary.ensemble, summary.survival
     swept = list(ensemble.layout.swept)
     points = curves.drop_duplicates("point")
-    if len(swept) and len(points) > MOST_CURVES:
-        places = np.linspace(0, len(points) - 1, MOST_CURVES).round().astype(int)
+    if len(swept) and len(points) > _MOST_CURVES:
+        places = np.linspace(0, len(points) - 1, _MOST_CURVES).round().astype(int)
         points = points.sort_values(swept, key=_sortable).iloc[places]
     totals = curves.groupby(["event", "of"], sort=False)["events"].sum()
     events = [Event(*key) for key in totals.index[totals > 0]] or [Event(*totals.index[0])]
@@ -44,7 +45,7 @@ def survival_figure(summary: Summary) -> Figure:
         label_course(axes, in_words(*event))
         axes.set(ylim=(-0.03, 1.03), xlim=(0, max(own["step"].max(), axes.get_xlim()[1], 1)))
     if ensemble.predictions is not None:
-        panels[-1].plot([], [], color=style.MAP, linestyle="--", label="the map's time")
+        panels[-1].plot([], [], color=style.MAP, linestyle="--", label="map")
     style.shared_legend(figure, columns=7 if len(swept) < 2 else 4 if len(swept) < 5 else 2)
     figure.legends[0].set_title(style.label(", ".join(swept)))
     return figure
@@ -54,7 +55,9 @@ def _draw_curve(axes: Axes, curve: pd.DataFrame, colour: str, name: str) -> None
     if not curve.empty:
         steps = [0, *curve["step"]]
         axes.step(steps, [1, *curve["survival"]], where="post", color=colour, label=name)
-        band = ([1, *curve["low"]], [1, *curve["high"]])
+        # Before the first event, the band is that of no event in so many replicates.
+        first_low = TAIL ** (1 / curve["at_risk"].iloc[0]) if curve["low"].notna().any() else 1
+        band = ([first_low, *curve["low"]], [1, *curve["high"]])
         axes.fill_between(steps, *band, step="post", color=colour, alpha=0.15, linewidth=0)
 
 
@@ -62,9 +65,9 @@ def _mark_map(
     axes: Axes, predictions: pd.DataFrame | None, event: Event, point: int, colour: str
 ) -> None:
     if predictions is not None:
-        came = predictions[(predictions["point"] == point) & (predictions[event.happened] == 1)]
-        for step in came[event.step]:
-            axes.axvline(step, color=colour, linestyle="--", linewidth=1.2, clip_on=False)
+        own = predictions.loc[predictions["point"] == point, [event.step, event.happened]]
+        for step, happened in own.dropna().itertuples(index=False):
+            axes.plot([0, step, step], [1, 1, 1 - happened], "--", color=colour, linewidth=1.2)
 
 
 def _short(value: Any) -> str:

@@ -42,7 +42,7 @@ class Moments:
         return _table(mean, np.maximum(mean - margin, floor), mean + margin, n)
 
     def standard_deviation(self, column: str) -> pd.DataFrame:
-        """With an interval after Bonett (2006), which allows for heavy tails by the kurtosis."""
+        """With Bonett's interval, which allows for heavy tails by the kurtosis."""
         place, z = self._columns.index(column), special.ndtri(1 - TAIL)
         n, squares = self._count[:, place], self._squares[:, place]
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""Times to an event, where some runs end before it comes (Kaplan & Meier 1958).
+"""Times to an event, where some runs end before it comes, by Kaplan and Meier's estimate.
 
 Every function works on all points at once.
 """

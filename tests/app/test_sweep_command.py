@@ -1,0 +1,128 @@
+"""`bruchid sweep`, and `bruchid run` on a result."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from sweeping import contents
+
+from bruchid.app.designs import read_design
+from bruchid.scenarios import load
+
+SMALL = ("sweep", "contest", "--set", "initial_q=0", "--steps", 4, "--replicates", 3)
+
+
+def test_a_sweep_writes_answers_and_run_makes_it_again(bruchid):
+    sample = ("--sobol", 4, "--vary", "mortality=0:1", "--threshold", "hosts<20", "--thin", 2)
+    done = bruchid(*SMALL, *sample, "--out", "a", "--json")
+    assert done.code == 0
+    assert f"seed {done.json['seed']}" in done.err
+    assert (done.json["points"], done.json["failures"]) == (4, [])
+    assert len(done.json["summary"]) == len(pd.read_csv("a/summary.csv"))
+    assert contents("a")["report.html"].count(b"data:image/png") == 2
+    assert bruchid("run", "a/run.json", "--out", "b").code == 0
+    assert contents("b") == contents("a")
+
+
+def test_a_failed_point_is_told_everywhere_as_text_and_exits_with_one(bruchid):
+    done = bruchid(*SMALL, "--vary", "beans=30,=<b>", "--out", "a")
+    assert done.code == 1
+    assert "the point beans = =<b> failed: beans is '=<b>', but it must be a number" in done.err
+    assert set(pd.read_csv("a/census.csv")["beans"]) == {30}
+    assert pd.read_csv("a/points.csv")["beans"].tolist() == ["30", "'=<b>"]
+    report = Path("a/report.html").read_text("utf-8")
+    assert "1 point(s) failed" in report
+    assert "<b>" not in report
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("mortality,beans,attack_before_scramble\n0.25,30,true\n0.5,60,false\n", "utf-8-sig"),
+        ("mortality\tbeans\tattack_before_scramble\r\n.25\t30\tTRUE\r\n.5\t60\tFALSE", "utf-16"),
+        (
+            "Plan é\n\nMortality;Beans;Attack before scramble\n0,25;30;True\n;;\n0,5;60;False",
+            "cp1252",
+        ),
+        (",mortality,beans,attack_before_scramble\n0,0.25,30,True\n1,0.5,60,False\n", "ascii"),
+    ],
+)
+def test_a_design_reads_alike_however_it_was_saved(tmp_path, text, encoding):
+    (tmp_path / "design.csv").write_bytes(text.encode(encoding))
+    design = read_design(tmp_path / "design.csv", load("contest"), sheet=None, decimal=None)
+    assert design.to_dict("list") == {
+        "mortality": [0.25, 0.5],
+        "beans": [30, 60],
+        "attack_before_scramble": [True, False],
+    }
+
+
+def test_a_result_holds_its_design_and_needs_the_file_no_more(bruchid):
+    Path("design.csv").write_text("beans\n30\n60\n")
+    assert bruchid(*SMALL, "--design", "design.csv", "--census", "parquet", "--out", "a").code == 0
+    Path("design.csv").unlink()
+    assert bruchid("sweep", "a", "--replicates", 5, "--out", "b").code == 0
+    few, many = (pd.read_parquet(f"{folder}/census.parquet") for folder in "ab")
+    assert many["replicate"].max() == 4
+    assert many[many["replicate"] < 3].reset_index(drop=True).equals(few)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--vary", "mortality=0:1"], "needs a count"),
+        (["--vary", "mortality=2,3"], "no point could be run. At the first, mortality = 2"),
+        (["--vary", "size=1e12,1e13"], "Lower the size"),
+        (["--vary", "beans=1:9:1000", "--replicates", 10**7], "limit of 1,000,000,000 runs"),
+        (["--lhs", 4, "--sobol", 4, "--vary", "beans=1:9"], "Give one of them"),
+        (["--threshold", "host<3"], "Did you mean 'hosts'"),
+        (["--thin", 0], "thin is 0"),
+        (["--jobs", 0], "jobs is 0"),
+        (["--resume"], "needs the sweep's folder"),
+        (["--resume", "--overwrite", "--out", "a"], "Choose one"),
+        (["--out", "gap.csv"], "is a file"),
+        (["--out", "."], "holds other files"),
+        (["--design", "gap.csv"], "gap.csv: row 3: beans is '', but a point needs every value"),
+        (["--design", "typo.csv"], "typo.csv: there is no parameter 'bens'. Did you mean 'beans'"),
+        (["--design", "absent.csv"], "absent.csv"),
+    ],
+)
+def test_bad_input_exits_with_two_and_leaves_nothing(bruchid, arguments, message):
+    Path("gap.csv").write_text("mortality,beans\n0.1,30\n0.2,\n")
+    Path("typo.csv").write_text("mortality,bens\n0.1,30\n")
+    done = bruchid(*SMALL, *arguments)
+    assert (done.code, done.out) == (2, "")
+    assert message in done.err
+    assert sorted(path.name for path in Path().iterdir()) == ["gap.csv", "typo.csv"]
+
+
+def test_without_dask_the_command_says_how_to_install_it(bruchid, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    done = bruchid(*SMALL, "--scheduler", "never-dialled")
+    assert done.code == 2
+    assert "pip install '.[cluster]'" in done.err
+
+
+def test_run_names_the_command_for_a_result_without_a_census(bruchid):
+    Path("a").mkdir()
+    Path("a/run.json").write_text('{"format": 1, "command": "fit", "files": ["run.json"]}')
+    done = bruchid("run", "a")
+    assert done.code == 2
+    assert "Use `bruchid fit`" in done.err
+
+
+def test_run_reports_a_systems_exhibits_and_only_then(bruchid, monkeypatch):
+    from bruchid.abm.system import Exhibit
+    from bruchid.scenarios.contest.system import Contest
+
+    def exhibits(self, result):
+        table = result.census.tail(1)
+        return [Exhibit("end", "How it ended.", table=table, values={"last": table["step"].item()})]
+
+    assert bruchid("run", "contest", "--out", "plain").code == 0
+    assert "report.html" not in contents("plain")
+    monkeypatch.setattr(Contest, "exhibits", exhibits)
+    assert bruchid("run", "contest", "--steps", 3, "--out", "a", "--json").json["last"] == 3
+    assert b"How it ended." in contents("a")["report.html"]
+    assert pd.read_csv("a/end.csv")["step"].tolist() == [3]
