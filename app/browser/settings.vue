@@ -19,7 +19,7 @@
         <button type="button" title="New seed" aria-label="New seed" @click="new_seed([])"><v-icon dark size="1.2em">mdi-dice-5</v-icon></button>
         <label v-for="control in form.settings" :key="control.name" :title="control.help">
           {{ control.label }}
-          <input :name="control.name" :value="control.value" @change="send(control, $event)" />
+          <input :name="control.name" :value="shown(control)" v-on="editing(control)" />
         </label>
       </div>
       <p class="help">Size enlarges the arena and keeps the densities. Any change starts the run again.</p>
@@ -57,10 +57,10 @@
             <option v-for="choice in control.choices" :key="choice" :value="choice">{{ choice }}</option>
           </select>
           <span v-else-if="control.kind === 'fixed'" class="fixed">{{ control.value }}</span>
-          <input v-else :class="control.kind" :name="control.name" :value="control.value" @change="send(control, $event)" />
+          <input v-else :class="control.kind" :name="control.name" :value="shown(control)" v-on="editing(control)" />
         </label>
         <input v-if="control.slider" type="range" :aria-label="control.name" :min="control.slider.low" :max="control.slider.high"
-          :step="control.slider.step" :value="control.value" @input="preview" @change="send(control, $event)" />
+          :step="control.slider.step" :value="shown(control)" v-on="editing(control)" />
         <p class="help">{{ [control.help, control.range].filter(Boolean).join("; ") }}</p>
       </div>
     </details>
@@ -69,7 +69,7 @@
 
 <script>
 module.exports = {
-  data: () => ({ into: "", number: "", traits: {} }),
+  data: () => ({ into: "", number: "", traits: {}, drafts: {} }),
   computed: {
     systems() {
       return [...new Set(this.form.menu.map(([system]) => system))];
@@ -82,6 +82,9 @@ module.exports = {
     },
   },
   watch: {
+    form() {
+      this.drafts = Object.fromEntries(Object.entries(this.drafts).filter(([, draft]) => !draft.sent));
+    },
     "form.targets": {
       immediate: true,
       handler(targets) {
@@ -105,8 +108,20 @@ module.exports = {
     send(control, event) {
       this.change([control.name, event.target.value]);
     },
-    preview(event) {
-      event.target.parentElement.querySelector(".number").value = event.target.value;
+    // An entry is a draft until the server has answered, so a redraw cannot wipe it half typed.
+    shown(control) {
+      return control.name in this.drafts ? this.drafts[control.name].text : control.value;
+    },
+    editing(control) {
+      const draft = (event, sent) => this.$set(this.drafts, control.name, { text: event.target.value, sent });
+      return {
+        input: (event) => draft(event, false),
+        change: (event) => {
+          draft(event, true);
+          this.send(control, event);
+        },
+        blur: () => this.drafts[control.name]?.sent || this.$delete(this.drafts, control.name),
+      };
     },
     releaseNow() {
       const given = Object.keys(this.target.traits).filter((trait) => (this.traits[trait] || "").trim());

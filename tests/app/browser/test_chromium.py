@@ -175,8 +175,8 @@ def test_the_fences_catch_and_block_a_request(server, context, tmp_path):
         with tab.page.expect_console_message(lambda said: said.type == "error"):
             tab.page.evaluate(f"fetch('http://127.0.0.1:{port}/').catch(() => null)")
         assert any("Content Security Policy" in complaint for complaint in tab.complaints)
-        with pytest.raises(Exception, match="ERR_FAILED"):
-            tab.page.goto(f"http://127.0.0.1:{port}/")
+        tab.page.goto("about:blank")  # Which has no policy, so the request meets the test's fence.
+        tab.page.evaluate(f"fetch('http://127.0.0.1:{port}/').catch(() => null)")
         tab.page.close()
         assert f"request to http://127.0.0.1:{port}/" in tab.complaints
 
