@@ -25,7 +25,7 @@ def run(p: SeasonParameters, steps: int, size: float, rng: np.random.Generator) 
     adults, supply = np.arange(weights.size), []
     for _ in range(steps):
         lineage = np.repeat(adults, rng.multinomial(count, weights / weights.sum()))
-        mutants = rng.choice(count, rng.binomial(count, p.mutation_rate), False, shuffle=False)
+        mutants = np.flatnonzero(rng.random(count, np.float32) < p.mutation_rate)
         lineage[mutants] = neighbours[lineage[mutants], rng.integers(4, size=mutants.size)]
 
         last_day = rng.standard_exponential(count, np.float32)

@@ -7,11 +7,12 @@ import numpy as np
 from bruchid.abm.cage import Cage
 from bruchid.abm.cohort import Cohort
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.streams import below, draw
+from bruchid.abm.stages.columns import unfilled_column
+from bruchid.abm.streams import mix, position_of
 
 # From here on, one binomial draw for each mother costs less than one choice for each egg.
 _LARGE_BROOD = 10
-_BATCH = 256
+_BLOCK = 4096
 
 
 def draw_offspring(
@@ -20,7 +21,7 @@ def draw_offspring(
     """Each of `count` offspring draws a living mother in proportion to her weight.
 
     With chance `mutation`, it is of one of the types in her type's row of `neighbours`. Types
-    past the last row breed true. Offspring come in order of mother, and like siblings together.
+    past the last row breed true. Offspring come in order of mother, and like siblings in runs.
     """
     living = np.flatnonzero(parents["fate"] == 0).astype(np.int32)
     weights = parents["weight"].take(living) if "weight" in parents else np.ones(len(living))
@@ -30,12 +31,13 @@ def draw_offspring(
         broods = cage.generator("broods").multinomial(count, weights / weights.sum())
     else:
         broods = _small_broods(cage.stream("broods"), weights, count)
-    # NumPy asks for large pages, which numba's own arrays would not have.
-    lineage, mother = np.empty((2, count), np.int32)
-    streams = cage.stream("mutant"), cage.stream("neighbour")
-    _unfold(*streams, living, parents["lineage"], broods, mutation, neighbours, lineage, mother)
+    lineage, mother = (unfilled_column(cage, n, count, np.int32) for n in ("lineage", "mother"))
+    fate = unfilled_column(cage, "fate", count, np.uint8)
+    fate.fill(0)
+    stream = cage.stream("neighbour")
+    _unfold(stream, living, parents["lineage"], broods, mutation, neighbours, lineage, mother)
     cage.drawn += count
-    return Cohort(parents.guild, lineage, mothers=parents, mother=mother)
+    return Cohort(parents.guild, lineage, mothers=parents, mother=mother, fate=fate)
 
 
 @kernel
@@ -44,12 +46,21 @@ def fill_exponentials(stream: np.uint64, first_row: int, draws: np.ndarray) -> N
 
     Each has 31 random bits, so none exceeds 22.2: one true draw in four billion would.
     """
-    pairs, halves = draws.view(np.uint64), draws.view(np.uint32)
+    bits = draws.view(np.uint32)
+    _fill_bits(stream, first_row, bits)
+    for place in range(bits.size):
+        whole = np.float32(np.int32(bits[place])) + np.float32(0.5)
+        bits[place] = np.float32(_log_of_ratio(whole)).view(np.uint32)
+
+
+@kernel
+def _fill_bits(stream: np.uint64, first_row: int, bits: np.ndarray) -> None:
+    """31 random bits for each row. Two rows share a draw."""
+    pairs, position = bits.view(np.uint64), position_of(stream, first_row // 2)
+    stride = position_of(np.uint64(0), 1)
     for place in range(pairs.size):
-        pairs[place] = draw(stream, first_row // 2 + place)
-    for place in range(draws.size):
-        whole = np.float32(np.int32(halves[place] >> np.uint32(1))) + np.float32(0.5)
-        halves[place] = np.float32(_log_of_ratio(whole)).view(np.uint32)
+        pairs[place] = mix(position) & np.uint64(0x7FFFFFFF7FFFFFFF)
+        position += stride
 
 
 @inline_kernel
@@ -93,8 +104,7 @@ def _small_broods(stream: np.uint64, weights: np.ndarray, count: int) -> np.ndar
 
 @kernel
 def _unfold(
-    gap_stream: np.uint64,
-    way_stream: np.uint64,
+    stream: np.uint64,
     rows: np.ndarray,
     lineages: np.ndarray,
     broods: np.ndarray,
@@ -103,27 +113,29 @@ def _unfold(
     lineage: np.ndarray,
     mother: np.ndarray,
 ) -> None:
-    count = lineage.size
-    # The gaps between mutants are geometric, so the other eggs need no draw.
-    scale = -1 / math.log1p(-chance) if chance > 0 else 0.0
-    gaps, ways = np.empty(_BATCH, np.float32), np.zeros(neighbours.shape[1], np.int64)
-    fill_exponentials(gap_stream, 0, gaps)
-    mutant = int(min(gaps[0] * scale, count)) if chance > 0 else count
-    first = drawn = 0
-    for place in range(rows.size):
-        row, line, end = rows[place], lineages[rows[place]], first + broods[place]
-        for egg in range(np.uint64(first), np.uint64(end)):
-            lineage[egg], mother[egg] = line, row
-        if mutant < end:
-            while mutant < end:
-                ways[below(way_stream, drawn, ways.size)] += 1
-                drawn += 1
-                if drawn % _BATCH == 0:
-                    fill_exponentials(gap_stream, drawn, gaps)
-                mutant += 1 + int(min(gaps[drawn % _BATCH] * scale, count))
-            for way in range(ways.size):
-                if line < len(neighbours):
-                    for egg in range(np.uint64(first), np.uint64(first + ways[way])):
-                        lineage[egg] = neighbours[line, way]
-                first, ways[way] = first + ways[way], 0
-        first = end
+    """Writes each egg's lineage and mother. Its own 31 bits of luck say whether it mutates."""
+    ways = neighbours.shape[1]
+    luck, sent = np.empty(_BLOCK, np.uint32), np.zeros(ways + 1, np.uint64)
+    bounds = np.empty(ways, np.uint32)
+    for way in range(ways):
+        bounds[way] = int(chance * (way + 1) / ways * 2.0**31 + 0.5)
+    place, end = -1, 0
+    for block in range(0, lineage.size, _BLOCK):
+        _fill_bits(stream, block, luck)
+        first, offset = block, np.uint64(block)
+        while first < min(block + _BLOCK, lineage.size):
+            while end == first:
+                place += 1
+                end += broods[place]
+            row, line, start = rows[place], lineages[rows[place]], np.uint64(first)
+            first = min(end, block + _BLOCK)
+            for egg in range(start, np.uint64(first)):
+                lineage[egg], mother[egg] = line, row
+            for way in range(ways if line < len(neighbours) else 0):
+                bound, below = bounds[way], np.int32(0)
+                for egg in range(start - offset, np.uint64(first) - offset):
+                    below = np.int32(below + (luck[egg] < bound))
+                # Siblings differ in nothing else yet, so the mutants can take the first rows.
+                sent[way + 1], mutant = below, neighbours[line, way]
+                for egg in range(start + sent[way], start + sent[way + 1]):
+                    lineage[egg] = mutant

@@ -29,6 +29,11 @@ def of_schedule(schedule: Schedule, name: str = "schedule") -> Exhibit:
         f"days. Eggs hatch {_span(schedule.t1, schedule.t2)}, and larvae pupate "
         f"{_span(schedule.t3, schedule.t4)}."
     )
+    if schedule.steady_from > schedule.t3:
+        caption += (
+            " The resource is grazed down before midseason, so pupation comes in a pulse first, "
+            f"and is steady only from day {schedule.steady_from:.2f}."
+        )
     table = pd.DataFrame(ideal_course(schedule).curves())
     return Exhibit(name, caption, _drawing("draw_season", schedule), table, dates | together)
 

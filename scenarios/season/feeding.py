@@ -13,6 +13,7 @@ import numpy as np
 from bruchid.abm.cage import Cage
 from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.stages.columns import unfilled_column
 from bruchid.abm.stages.lottery import fill_exponentials
 from bruchid.scenarios.season.course import Course, as_record
 from bruchid.scenarios.season.lattice import moments
@@ -46,7 +47,7 @@ def feed(cage: Cage, larvae: Cohort, p: SeasonParameters) -> tuple[Cohort, Cours
     cohorts = np.searchsorted(births, hatching)
     deaths = np.zeros((births.size, ticks + 1), np.int32)
     mean_life = min(1 / p.mortality, _FOREVER * end) if p.mortality else _FOREVER * end
-    larvae["last_day"] = np.empty(len(larvae), np.float32)
+    larvae["last_day"] = unfilled_column(cage, "last_day", len(larvae), np.float32)
     eggs, survivors = _draw_lives(
         cage.stream("lifetime"),
         runs,

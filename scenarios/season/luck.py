@@ -16,7 +16,7 @@ from bruchid.scenarios.season import lattice, schedule
 from bruchid.scenarios.season.course import expected_season
 from bruchid.scenarios.season.parameters import SeasonParameters
 
-BIAS_PER_CLUTCH = 0.4
+BIAS_PER_CLUTCH = 0.3
 _SEASONS = 60
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,19 +13,34 @@ from bruchid.scenarios.season.course import Course, capacity, holding_biomass
 from bruchid.scenarios.season.parameters import SeasonParameters
 
 _LONGEST = 100  # Seasons' lengths within which R must fall back to m/a.
+_MOST_PULSES = 20
+
+
+class Phase(NamedTuple):
+    """Days on which nobody hatches or pupates."""
+
+    first: float
+    last: float
+    biomass: float  # On the first day.
+    logs: Callable[[np.ndarray], np.ndarray]  # log R, and the log of the biomass's growth.
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Eggs hatch from t1 to t2, and larvae pupate from t3 to t4."""
+    """Eggs hatch from t1 to t2, and larvae pupate from t3 to t4.
+
+    If R is back at m/a before midseason, B* is still rising and pupation cannot keep B at it. Then
+    some pupate at t3, and the rest feed on until `steady_from`; otherwise that is t3.
+    """
 
     p: SeasonParameters
     t1: float
     t2: float
     t3: float
     t4: float
-    # log R and log(B / N0 w0) by day: before t1, from t2 to t3, and after t4.
-    _phases: tuple[Callable[[np.ndarray], np.ndarray], ...] = field(repr=False)
+    steady_from: float
+    peak: float  # What the biomass would be at t3 if nobody left.
+    phases: tuple[Phase, ...] = field(repr=False)
 
     @property
     def dates(self) -> tuple[float, float, float, float]:
@@ -38,24 +53,23 @@ class Schedule:
 
     def pupated(self, days: np.ndarray) -> np.ndarray:
         """The share of the eggs whose pupation date has come. At t3 some go at once."""
-        gain = np.exp(self._phases[1](np.array([self.t3]))[1, 0])
-        holding = holding_biomass(days, self.p) / (self.p.eggs * self.p.egg_weight * gain)
-        return np.select([days < self.t3, days < self.t4], [0, 1 - holding], 1)
+        # Whenever larvae pupate, an egg's expected weight is what it was at t3.
+        staying = holding_biomass(days, self.p)
+        for phase in self.phases:
+            staying[(days >= phase.first) & (days < phase.last)] = phase.biomass
+        return np.select([days < self.t3, days < self.t4], [0, 1 - staying / self.peak], 1)
 
     def course(self, moments: int) -> Course:
         p = self.p
         days = np.linspace(0, p.season_length, moments + 1)
-        resource, gain = np.full(days.size, p.mortality / p.growth), np.zeros(days.size)
-        spans = ((0, self.t1), (self.t2, self.t3), (self.t4, np.inf))
-        for phase, (first, last) in zip(self._phases, spans, strict=True):
-            within = (days >= first) & (days < last)
+        resource, biomass = np.full(days.size, p.mortality / p.growth), holding_biomass(days, p)
+        for phase in self.phases:
+            within = (days >= phase.first) & (days < phase.last)
             if within.any():
-                resource[within], gain[within] = np.exp(phase(days[within]))
-        hatched, pupated = self.hatched(days), self.pupated(days)
-        biomass = np.where(hatched > pupated, holding_biomass(days, p), 0)
-        together = (days >= self.t2) & (days < self.t3)
-        biomass[together] = p.eggs * p.egg_weight * gain[together]
-        return Course(p, resource, biomass, p.eggs * hatched, p.eggs * pupated)
+                resource[within], gain = np.exp(phase.logs(days[within]))
+                biomass[within] = phase.biomass * gain
+        eggs = (p.eggs * share(days) for share in (self.hatched, self.pupated))
+        return Course(p, resource, biomass, *eggs)
 
     def frequencies(self) -> np.ndarray:
         """The schedule as types of the lattice: each date goes to its nearest class."""
@@ -106,28 +120,56 @@ def solve(p: SeasonParameters) -> Schedule:
     middle, level, load = p.season_length / 2, p.mortality / p.growth, p.eggs * p.egg_weight
     closing = brentq(holding_biomass, middle, p.season_length, args=(p,))  # K(t) = m/a
 
-    spring = _follow(p, 0, closing, p.capacity_low, 0, crossing=1)
-    if spring.status != 1:
+    spring = _follow(p, 0, closing, p.capacity_low, 0)
+    if not len(spring.t_events[0]):
         raise _no_schedule(
             f"the season ends before the resource reaches mortality / growth, {level:.4g}, so "
             "feeding never pays. Raise season_length or resource_growth."
         )
-    t1 = t2 = float(spring.t[-1])
+    t1 = t2 = float(spring.t_events[0][0])
     if load > holding_biomass(t1, p):
         if reason := overload(p, float(holding_biomass(max(t1, middle), p))):
             raise _no_schedule(reason)
         t2 = brentq(lambda day: holding_biomass(day, p) - load, t1, middle)
 
-    summer = _follow(p, t2, _LONGEST * p.season_length, level, load, crossing=-1)
-    t3, gains = float(summer.t[-1]), summer.y[1]
-    if summer.status != 1 or gains.min() < -1e-6 or gains.max() > gains[-1] + 1e-6:
-        raise _no_schedule(
-            "larvae and resource swing about mortality / growth in mid-season, so some would do "
-            "better to pause. Shorten season_length, or find the dates by running the map."
-        )
-    t4 = max(t3, closing)
-    autumn = _follow(p, t4, t4 + p.season_length, level, 0)
-    return Schedule(p, t1, t2, t3, t4, (spring.sol, summer.sol, autumn.sol))
+    summer, gain = _until_feeding_has_paid_most(p, t2, load)
+    phases, peak = [Phase(0, t1, 0, spring.sol), summer], load * float(np.exp(gain))
+    while phases[-1].last < middle:
+        if len(phases) > _MOST_PULSES:
+            raise _no_schedule("larvae and resource swing too often. Shorten season_length.")
+        phases.append(_after_a_pulse(p, phases[-1].last, phases[-1].biomass * np.exp(gain)))
+        gain = 0.0
+    steady_from = phases[-1].last
+    t4 = max(steady_from, closing)
+    phases.append(Phase(t4, np.inf, 0, _follow(p, t4, t4 + p.season_length, level, 0).sol))
+    return Schedule(p, t1, t2, summer.last, t4, steady_from, peak, tuple(phases))
+
+
+def _until_feeding_has_paid_most(
+    p: SeasonParameters, first: float, biomass: float
+) -> tuple[Phase, float]:
+    """All feed from `first`, with R at m/a, to the best of the days on which R falls back to it.
+
+    Also returns the integral of aR - m until then, which is -1 if there is no such day.
+    """
+    solved = _follow(p, first, _LONGEST * p.season_length, p.mortality / p.growth, biomass)
+    days = solved.t_events[1][solved.t_events[1] > first + 1e-7 * p.season_length]
+    if not len(days):
+        return Phase(first, first, biomass, solved.sol), -1.0
+    gains = solved.sol(days)[1]
+    return Phase(first, float(days[gains.argmax()]), biomass, solved.sol), float(gains.max())
+
+
+def _after_a_pulse(p: SeasonParameters, day: float, biomass: float) -> Phase:
+    """So many pupate on `day` that those who feed on can do just as well, and no better."""
+    from scipy.optimize import brentq
+
+    def advantage(staying: float) -> float:
+        return _until_feeding_has_paid_most(p, day, staying)[1]
+
+    if advantage(biomass) < 0:
+        biomass = brentq(advantage, holding_biomass(day, p), biomass, rtol=1e-8)
+    return _until_feeding_has_paid_most(p, day, biomass)[0]
 
 
 def _require_a_schedule(p: SeasonParameters) -> None:
@@ -151,11 +193,11 @@ def _no_schedule(reason: str) -> InputError:
     return InputError(f"there is no ESS schedule: {reason}")
 
 
-def _follow(
-    p: SeasonParameters, first: float, last: float, resource: float, load: float, crossing: int = 0
-) -> Any:
-    """Integrate with a fixed set of feeders, until R passes m/a in the direction of `crossing`."""
+def _follow(p: SeasonParameters, first: float, last: float, resource: float, load: float) -> Any:
+    """Integrate with a fixed set of feeders. Its events are R's rises and falls through m/a."""
     from scipy.integrate import solve_ivp
+
+    level = p.mortality / p.growth
 
     def slopes(day: float, logs: np.ndarray) -> list[float]:
         resource, gain = np.exp(np.minimum(logs, 650))
@@ -163,19 +205,25 @@ def _follow(
         surplus = p.growth * resource - p.mortality
         return [renewal - p.consumption * load * gain, surplus if load else 0.0]
 
-    def passes(day: float, logs: np.ndarray) -> float:
-        # Nobody leaves while the season is still improving, nor at the moment of hatching.
-        if crossing < 0 and day <= max(p.season_length / 2, first):
-            return 1.0
-        return float(logs[0] - np.log(p.mortality / p.growth))
+    def rises(day: float, logs: np.ndarray) -> float:
+        # The first day does not count, as rounding puts it on either side.
+        return float(logs[0] - np.log(level)) if day > first else -1.0
 
-    passes.terminal, passes.direction = True, crossing  # type: ignore[attr-defined]
+    def falls(day: float, logs: np.ndarray) -> float:
+        return rises(day, logs) if day > first else 1.0
+
+    def winter(day: float, logs: np.ndarray) -> float:
+        scarce = logs[0] - np.log((level + p.capacity_low) / 2)
+        return max(p.season_length - day, scarce) if load else 1.0
+
+    for event, direction in ((rises, 1), (falls, -1), (winter, -1)):
+        event.direction, event.terminal = direction, event is winter  # type: ignore[attr-defined]
     return solve_ivp(
         slopes,
         (first, last),
         [np.log(resource), 0.0],
         method="LSODA",
-        events=passes if crossing else None,
+        events=(rises, falls, winter),
         dense_output=True,
         max_step=p.season_length / 50,
         rtol=1e-10,

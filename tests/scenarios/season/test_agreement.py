@@ -1,0 +1,111 @@
+"""The agents against the map. A right map fails each comparison at most 1 time in 1,000."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bruchid.abm.cage import Cage
+from bruchid.abm.engine import follow_cage
+from bruchid.analysis import compare
+from bruchid.analysis.comparison.one_step import OneStepTest
+from bruchid.scenarios import load
+from bruchid.scenarios.season.course import expected_season
+from bruchid.scenarios.season.lattice import type_dates
+
+
+def verdicts(scenario, seed, replicates, believed=()):
+    """One run of the agents, tested against the right map and then against each other one."""
+    tests = [OneStepTest(scenario, other) for other in (scenario, *believed)]
+    for replicate in range(replicates):
+        for stretch in follow_cage(scenario, seed, replicate):
+            for test in tests:
+                test.add_stretch(stretch)
+    return [test.verdict() for test in tests]
+
+
+def measured_bias(scenario, seasons, seed=1):
+    """The mean of the supply of eggs less the map's, in individuals, and its standard error.
+
+    Survivors at the map's weights have the map's mean exactly, so they serve as a control variate.
+    """
+    p, rows, replicate = scenario.parameters, [], 0
+    cage, dates = Cage(scenario, seed), type_dates(p)
+    while len(rows) < seasons:
+        if not cage.state.any():
+            cage = Cage(scenario, seed, replicate := replicate + 1)
+        _, supply, clutches = expected_season(p, cage.state / cage.size, dates)
+        cage.run_step()
+        observed = cage.state.sum(), clutches[cage["hosts"]["lineage"]].sum()
+        rows.append(np.subtract(observed, supply.sum() * cage.size))
+    errors, control = np.transpose(rows)
+    fit = stats.linregress(control, errors)
+    return fit.intercept, fit.intercept_stderr
+
+
+def test_a_map_that_is_5_percent_off_is_caught():
+    scenario = load("season", steps=60)
+    names = ("growth", "mortality", "resource_growth", "consumption", "capacity_high")
+    wrong = [scenario.replace({n: 1.05 * getattr(scenario.parameters, n)}) for n in names]
+    right, *others = verdicts(scenario, 1, 8, wrong)
+    assert right.agrees
+    assert [verdict.agrees for verdict in others] == [False] * len(names)
+
+
+@pytest.mark.parametrize("name", ["growth_saturation", "fecundity_saturation"])
+def test_saturation_is_the_same_in_the_agents_and_the_map(name):
+    scenario = load("season", steps=40, initial_hatching=25, initial_pupation=50, **{name: 5000})
+    right, wrong = verdicts(scenario, 1, 3, [scenario.replace({name: 5250})])
+    assert right.agrees and not wrong.agrees
+
+
+def test_mutants_and_releases_agree_with_the_map():
+    evolution = {"trait": "hatching", "high": 40, "mutation_chance": 0.01, "mutation_step": 2}
+    release = {"step": 3, "into": "hosts", "number": 1e5, "traits": {"pupation": 47.3}}
+    scenario = load("season", evolution=evolution, releases=[release], steps=15, mutation_rate=0)
+    right, wrong = verdicts(scenario, 1, 6, [scenario.replace(growth=0.21)])
+    assert right.agrees and not wrong.agrees
+
+
+def test_the_error_of_one_step_falls_as_the_root_of_the_size():
+    scenario = load("season-short", steps=30)
+    errors = compare(scenario, size=0.01, replicates=10, sizes=[0.01, 0.1, 1], seed=1, jobs=1)
+    supply = errors.by_size[errors.by_size["column"] == "egg_supply"]
+    slope = np.polyfit(np.log(supply["size"]), np.log(supply["one_step_error"]), 1)[0]
+    assert slope == pytest.approx(-0.5, abs=0.08)
+
+
+def test_a_small_cage_falls_short_of_the_map_by_less_than_the_stated_bias():
+    scenario = load("season-ess", size=0.2)
+    bias, error = measured_bias(scenario, 1500)
+    assert bias + 3.1 * error < 0
+    assert abs(bias) + 3.1 * error < scenario.system.bias(scenario.parameters)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "size", "seasons"),
+    [
+        ("season-ess", 1, 2000),
+        ("season-fewer-eggs", 30, 1500),
+        ("season-fewest-eggs", 10_000, 600),
+        ("season-short", 0.01, 3000),
+        ("season-shortest", 0.001, 3000),
+        ("season-saturating-growth", 0.1, 2000),
+        ("season-saturating-fecundity", 0.1, 2000),
+    ],
+)
+def test_the_stated_bias_bounds_that_of_each_preset(name, size, seasons):
+    scenario = load(name, size=size)
+    bias, error = measured_bias(scenario, seasons)
+    print(name, size, bias, error, scenario.system.bias(scenario.parameters))
+    assert abs(bias) + 3.1 * error < scenario.system.bias(scenario.parameters)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "size"), [("season", 0.3), ("season-ess", 0.1)])
+def test_false_alarms_are_no_more_common_than_stated(name, size):
+    scenario = load(name, size=size, steps=30)
+    p_values = np.array([verdicts(scenario, seed, 3)[0].p_value for seed in range(100)])
+    print(name, np.sort(p_values)[:5])
+    for level in (0.001, 0.05):
+        assert (p_values < level).sum() <= stats.binom.ppf(0.999, len(p_values), level)
