@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.maps import CompiledMap, advance
 from bruchid.abm.streams import uniform
 from bruchid.analysis.dynamics.averages import WINDOWS, window_means
@@ -30,23 +30,45 @@ def stretch_along_orbit(
 
     `state` is advanced, and `orbit` is filled with the last of the states passed.
     """
-    size = state.size
-    lead_in = steps // 10  # The vectors take some steps to find their directions.
     stretches = np.empty((count, steps))
-    vectors = np.empty((count, size))
-    following, nudged = np.empty(size), np.empty(size)
-    above, below = np.empty(size), np.empty(size)
+    _follow(
+        compiled, state, np.empty((count, state.size)), np.empty((5, state.size)), stretches, orbit
+    )
+    means = np.empty((count, WINDOWS))
+    for row in range(count):
+        for step in range(steps):
+            stretches[row, step] = math.log(stretches[row, step])
+        window_means(stretches[row], means[row])
+    return means
+
+
+@borrowing_kernel
+def _follow(
+    compiled: CompiledMap,
+    state: np.ndarray,
+    vectors: np.ndarray,
+    spare: np.ndarray,
+    stretches: np.ndarray,
+    orbit: np.ndarray,
+) -> None:
+    (count, steps), size = stretches.shape, state.size
+    now, following = state, spare[0]
+    raised, lowered, above, below = spare[1], spare[2], spare[3], spare[4]
+    lead_in = steps // 10  # The vectors take some steps to find their directions.
     for row in range(count):
         _point_anywhere(vectors, row, state)
     for step in range(-lead_in, steps):
-        advance(compiled, state, following)
+        kept = step - (steps - orbit.shape[0])
+        if kept >= 0:
+            for place in range(size):
+                orbit[kept, place] = now[place]
+        advance(compiled, now, following)
         for row in range(count):
             for place in range(size):
-                nudged[place] = state[place] + _NUDGE * vectors[row, place] * abs(state[place])
-            advance(compiled, nudged, above)
-            for place in range(size):
-                nudged[place] = state[place] - _NUDGE * vectors[row, place] * abs(state[place])
-            advance(compiled, nudged, below)
+                nudge = _NUDGE * abs(now[place]) * vectors[row, place]
+                raised[place], lowered[place] = now[place] + nudge, now[place] - nudge
+            advance(compiled, raised, above)
+            advance(compiled, lowered, below)
             for place in range(size):
                 scale = 2 * _NUDGE * abs(following[place])
                 vectors[row, place] = (above[place] - below[place]) / scale if scale > 0 else 0.0
@@ -54,16 +76,10 @@ def stretch_along_orbit(
             if not _LEAST_STRETCH < stretch < math.inf:
                 stretch = _LEAST_STRETCH
                 _point_anywhere(vectors, row, following)
-            stretches[row, max(step, 0)] = math.log(stretch)
-        kept = step - (steps - orbit.shape[0])
-        for place in range(size):
-            if kept >= 0:
-                orbit[kept, place] = state[place]
-            state[place] = following[place]
-    means = np.empty((count, WINDOWS))
-    for row in range(count):
-        window_means(stretches[row], means[row])
-    return means
+            stretches[row, max(step, 0)] = stretch
+        now, following = following, now
+    for place in range(size):
+        state[place] = now[place]
 
 
 @inline_kernel
@@ -86,7 +102,7 @@ def _orthonormalise(vectors: np.ndarray, row: int) -> float:
     return length
 
 
-@kernel
+@borrowing_kernel
 def _point_anywhere(vectors: np.ndarray, row: int, state: np.ndarray) -> None:
     for place in range(state.size):
         luck = uniform(_DIRECTIONS, 1 + row * state.size + place)

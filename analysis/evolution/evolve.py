@@ -33,6 +33,7 @@ MOST_MUTATIONS, LONGEST_INTERVAL, MOST_STARTS = 100_000, 10**6, 100
 # For a scenario that sets no mutation: enough of it to cross the range in a run of seconds.
 _MUTANTS_PER_STEP, _HIGHEST_CHANCE, _STEP_AS_SHARE, _STEPS = 2.0, 0.05, 0.04, 2_500
 _MATCHED_ARRIVALS = 300
+_MUTANTS_PER_MUTATION_STEP = 6  # About twice what the map needs to advance by one.
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def evolve(
     trait: str | None = None,
     engine: Engine | None = None,
     starts: Sequence[float] = (),
-    mutations: int = 400,
+    mutations: int | None = None,
     interval: int | None = None,
     mutation_step: float | None = None,
     steps: int | None = None,
@@ -92,9 +93,10 @@ def evolve(
 ) -> Evolved:
     """Let a trait evolve in the map and among individuals, or in the one `engine`.
 
-    The map gets `mutations` mutants, one every `interval` steps (10,000), from each trait value
-    in `starts` (the founders' mean). The agents run for `steps`, and mutate as [evolution] says.
-    Where it sets no mutation_chance, a chance, a step and a length are chosen: see `.scenario`.
+    The map gets `mutations` mutants (enough to cross the range), one every `interval` steps
+    (10,000), from each trait value in `starts` (the founders' mean). The agents run for `steps`,
+    and mutate as [evolution] says. Where that sets no mutation_chance, a chance, a step and a
+    length are chosen, and the result's `scenario` has them.
     """
     if engine not in (None, *ENGINES):
         raise unknown_name("engine", str(engine), ENGINES)
@@ -118,6 +120,9 @@ def evolve(
     scenario = scenario.replace({"evolution.mutation_step": mutation_step}, steps=steps)
     evolution = traits.evolution_of(scenario)
     interval = species.affordable_interval if interval is None else interval
+    if mutations is None:
+        across = (evolution.high - evolution.low) / evolution.mutation_step
+        mutations = round(min(max(_MUTANTS_PER_MUTATION_STEP * across, 100), 2_000))
     supply = Supply(
         whole_number("mutations", mutations, 1, MOST_MUTATIONS),
         whole_number("interval", interval, 1, LONGEST_INTERVAL),

@@ -17,7 +17,7 @@ from bruchid.analysis.evolution.fitness import prepare, survey
 LEAST_VIABLE_DENSITY = 1e-8
 
 _SLOPE_STEP = 1e-4  # Of the trait's range.
-_STEADY_DECLINE = 1e-4
+_SLOWEST_DECLINE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -49,27 +49,23 @@ class Landscape:
         self._compiled, self._invader = prepare(community, guild, mutant)
         self._rows: dict[float, list[float]] = {}
         self.steps = affordable(steps, community)
+        self._long_wait = affordable(round(25 / _SLOWEST_DECLINE), community)
 
     def read(self, residents: np.ndarray, mutants: np.ndarray) -> Readings:
         """`mutants` has a row of trait values for each resident."""
         # The resident's own growth is zero but for the orbit's luck, which its mutants share.
         rows = self._traits_at(np.column_stack([residents, mutants]))
-        growth, periods, lowest = survey(
-            self._compiled,
-            self._invader,
-            self._resident,
-            self._start,
-            np.ascontiguousarray(rows[:, 0]),
-            rows,
-            4 * self.steps,
-            self.steps,
-            NEGLIGIBLE * float(np.abs(self._start).max()),
-        )
+        growth, periods, lowest = self._survey(rows, 4 * self.steps)
+        # A slow decline may end in extinction or in an attractor, and only waiting tells which.
         own, error = mean_and_error(growth[:, 0])
-        dying = own < -np.maximum(4 * error, _STEADY_DECLINE)
-        viable = (lowest >= LEAST_VIABLE_DENSITY) & ~dying
+        falling = (own < -np.maximum(2 * error, _SLOWEST_DECLINE)) & (
+            lowest >= LEAST_VIABLE_DENSITY
+        )
+        if falling.any():
+            again = self._survey(rows[falling], max(8 * self.steps, self._long_wait))
+            growth[falling], periods[falling], lowest[falling] = again
         with np.errstate(invalid="ignore"):
-            return Readings(growth[:, 1:] - growth[:, :1], periods, viable)
+            return Readings(growth[:, 1:] - growth[:, :1], periods, lowest >= LEAST_VIABLE_DENSITY)
 
     def gradient(self, residents: np.ndarray) -> tuple[np.ndarray, np.ndarray, Readings]:
         """The selection gradient at each resident, and its standard error."""
@@ -79,6 +75,12 @@ class Landscape:
         with np.errstate(invalid="ignore"):
             slopes = (readings.windows[:, 1] - readings.windows[:, 0]) / np.diff(sides)
         return *mean_and_error(slopes), readings
+
+    def _survey(self, rows: np.ndarray, burn_in: int) -> tuple[np.ndarray, ...]:
+        residents = np.ascontiguousarray(rows[:, 0])
+        where = (self._compiled, self._invader, self._resident, self._start)
+        negligible = NEGLIGIBLE * float(np.abs(self._start).max())
+        return survey(*where, residents, rows, burn_in, self.steps, negligible)
 
     def _traits_at(self, values: np.ndarray) -> np.ndarray:
         """All the traits of each value of the evolving one, on the trade-off curves."""

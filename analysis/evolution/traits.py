@@ -8,7 +8,7 @@ from bruchid.abm.community import Community
 from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.pedigree import Pedigree
 from bruchid.abm.scenario import Evolution, Release, Scenario
-from bruchid.abm.system import GUILDS, Guild, Mean
+from bruchid.abm.system import GUILDS, Guild, Mean, Total
 
 
 def heritable_traits(scenario: Scenario) -> list[str]:
@@ -69,7 +69,15 @@ def release_of(
     members = community.members(guild)
     if not members:
         raise InputError(f"{community.scenario.system.name} has no compartment of {guild}.")
-    into = min(members, key=lambda member: community.compartments[member].juvenile)
+    # A species other than the first is reached through its own column of the census.
+    entered = {
+        column.name: column.compartments[0]
+        for column in community.columns
+        if isinstance(column, Total)
+        and column.compartments[0] in members
+        and column.species == traits.get("species", -1)
+    } or dict(zip(members, members, strict=True))
+    into = min(entered, key=lambda target: community.compartments[entered[target]].juvenile)
     return Release(into=into, number=number, name=name, traits=dict(traits))
 
 

@@ -113,7 +113,7 @@ def draw_tree(axes: Axes, history: History) -> None:
         if ancestral[row] and parents[row] >= 0:
             ancestral[parents[row]] = True
     for rows, colour, width, name in (
-        (~ancestral, "#BDBDBD", 0.4, "left no descendants"),
+        (~ancestral, "#BDBDBD", 0.4, "died out"),
         (ancestral, style.VERMILION, 1.0, "alive at the end, or an ancestor"),
     ):
         lines = LineCollection(list(branches[rows]), colors=colour, linewidths=width)

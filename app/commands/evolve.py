@@ -15,7 +15,7 @@ def command(
     starts: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="Trait values at which the map begins.")
     ] = None,
-    mutations: Annotated[int | None, typer.Option(help="Mutants that the map gets; 400.")] = None,
+    mutations: Annotated[int | None, typer.Option(help="Mutants that the map gets.")] = None,
     interval: Annotated[
         int | None, typer.Option(help="Steps of the map between mutants; 10,000.")
     ] = None,
