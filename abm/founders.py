@@ -11,16 +11,20 @@ from bruchid.abm.streams import branch, decision, step_key, uniform
 def draw_founders(community: Community, seed: int, replicates: np.ndarray) -> np.ndarray:
     """A state of whole counts for each replicate.
 
-    Each compartment holds its starting density times the size, rounded, and each founder draws
-    its type from the starting frequencies.
+    Each species in each compartment has its starting density times the size, rounded, and each
+    founder draws its type from the starting frequencies.
     """
     start = community.start() * community.scenario.size
     founders = np.zeros((len(replicates), start.size))
-    for name, block in community.blocks.items():
-        count = round(float(start[block].sum()))
-        if count > 0:
-            label = decision(f"founders of {name}")
-            founders[:, block] = _draw_types(start[block], count, seed, replicates, label)
+    for name, compartment in community.compartments.items():
+        types, block = community.types(compartment.guild), community.blocks[name]
+        species = types["species"] if "species" in types.names else np.zeros(len(types))
+        for use, one in enumerate(np.unique(species)):
+            frequencies = start[block] * np.tile(species == one, compartment.classes)
+            count = round(float(frequencies.sum()))
+            if count > 0:
+                label = decision(f"founders of {name}", use)
+                founders[:, block] += _draw_types(frequencies, count, seed, replicates, label)
     return founders
 
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from likeness import likeness
 
 from bruchid.abm import simulate
 from bruchid.scenarios import load
@@ -46,22 +46,6 @@ def kernel_runs(case, **changes):
     hosts = result.lineages[result.lineages["guild"] == "hosts"]
     kept = hosts.groupby(["replicate", "step"])["lineage"].agg(genotypes="size", best="max")
     return result.census.join(kept, on=["replicate", "step"]).fillna({"genotypes": 0})
-
-
-def likeness(plain, fast):
-    """A Bonferroni p-value over the mean, variance and shape of each quantity at each step."""
-    p_values = []
-    for step, rows in plain.groupby("step"):
-        for name in plain.columns[1:]:
-            # Rounding gives equal values, summed in another order, one rank.
-            a, b = (t[name].dropna().round(5) for t in (rows, fast[fast["step"] == step]))
-            if a.nunique() + b.nunique() > 2:
-                p_values += [
-                    stats.ttest_ind(a, b).pvalue,
-                    stats.levene(a, b, center="mean").pvalue,
-                    stats.ks_2samp(a, b, method="asymp").pvalue,
-                ]
-    return min(p_values) * len(p_values)
 
 
 @pytest.mark.parametrize("case", list(CASES)[:-1])
