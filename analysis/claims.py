@@ -6,13 +6,20 @@ only a departure from our own recorded value fails.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bruchid.abm.system import Exhibit
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # Numbers are held to a tolerance; words and truths must be the same.
 Value = float | str | bool | tuple["Value", ...]
+
+# A claim's `paper`, for a question that the paper asks and does not answer.
+LEFT_OPEN = "left open"
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,14 @@ class Paper:
     claims: Sequence[Claim]
     # Each gives some of the paper's figures, computed afresh.
     figures: Sequence[Callable[[], Exhibit]] = ()
+    place: int = 100  # In the report of all papers.
+
+
+def figure_of(name: str, caption: str) -> Callable[[Callable[[], "Figure"]], Callable[[], Exhibit]]:
+    """Makes a function that computes and draws into one of a paper's `figures`."""
+    from bruchid.analysis.figures.style import styled
+
+    return lambda draw: lambda: Exhibit(name, caption, styled(draw))
 
 
 def matches(ours: Value, other: Value | None, tolerance: float) -> bool:
@@ -71,3 +86,24 @@ def matches(ours: Value, other: Value | None, tolerance: float) -> bool:
     if isinstance(ours, str | bool | tuple | np.bool_) or isinstance(other, str | tuple | None):
         return bool(ours == other)
     return bool(abs(ours - other) <= tolerance)
+
+
+# What counts as matching a paper. The rules are the same for every claim.
+MATCHING = (
+    "A printed number is matched if ours is within 2 in its last digit, since the paper's inputs "
+    "are rounded too. A number given as 'near' or 'about' is matched within 5%, and a Lyapunov "
+    "exponent within 0.001, the error of a product over 1,000 steps."
+)
+
+
+def as_printed(ours: Sequence[float], *printed: str) -> bool:
+    units = [10.0 ** -len(text.partition(".")[2]) for text in printed]
+    return all(abs(x - float(p)) <= 2 * u for x, p, u in zip(ours, printed, units, strict=True))
+
+
+def near(ours: Sequence[float], *papers: float) -> bool:
+    return all(abs(x - paper) <= 0.05 * abs(paper) for x, paper in zip(ours, papers, strict=True))
+
+
+def same_exponent(ours: float, papers: float) -> bool:
+    return abs(ours - papers) <= 0.001

@@ -6,6 +6,7 @@ _HOMES = {
     "load": "loading",
     "open_result": "results",
     "presets": "catalogue",
+    "reproduce": "reproducing",
     "to_toml": "writing",
 }
 __all__ = list(_HOMES)

@@ -127,9 +127,9 @@ def _draw_missing_types(axes: Axes, types: pd.DataFrame) -> None:
         ax=axes,
     )
     axes.set(xlabel="replicates without it", ylabel="", xlim=(0, 1))
-    axes.set_title("Types" if len(shown) == len(types) else "Types (a sample)")
+    axes.set_title("Types" if len(shown) == len(types) else "A sample of the types", pad=22)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    sns.move_legend(axes, "lower right", bbox_to_anchor=(1, 0.98), ncols=2, title=None, fontsize=9)
+    sns.move_legend(axes, "lower left", bbox_to_anchor=(-0.03, 0.97), ncols=2, title=None)
 
 
 @styled

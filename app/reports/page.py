@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,8 @@ from bruchid.scenarios.writing import to_toml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from bruchid.analysis.reproduction import Checked
 
 _MOST_ROWS = 500
 
@@ -54,6 +57,9 @@ class Report:
         more = len(table) - len(rows)
         part = {"kind": "table", "header": header, "rows": rows, "more": more, "text": folded_under}
         self._parts.append(part)
+
+    def claims(self, checked: Sequence[Checked]) -> None:
+        self._parts.append({"kind": "claims", "claims": checked})
 
     def exhibit(self, exhibit: Exhibit) -> None:
         """Show its figure, or else its caption, and save its table as NAME.csv."""

@@ -1,0 +1,55 @@
+from typing import Annotated
+
+import typer
+
+from bruchid.app import options, terminal
+
+
+def command(
+    system: Annotated[
+        str | None, typer.Argument(metavar="[SYSTEM]", help="One system; all by default.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Leave out figures, slow claims and individuals.")
+    ] = False,
+    jobs: options.Jobs = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    figure_format: options.Format = options.FigureFormat.png,
+    json: options.Json = False,
+) -> None:
+    """Compute the papers' claims and figures afresh, and put the claims to individuals.
+
+    Differing from a paper is a finding. It exits with 1 only if we depart from our own record.
+    """
+    from bruchid.abm import store
+    from bruchid.analysis.reproduction import OPEN_QUESTION
+    from bruchid.app.reports.reproduction import headline, write_reproduction
+    from bruchid.scenarios.reproducing import reproduce
+
+    folder = out or store.default_folder("reproduce", system or "all")
+    with store.new_result(folder, overwrite=overwrite) as draft:
+        with terminal.progress_bar(system or "all systems") as progress:
+            found = reproduce(system, quick=quick, jobs=jobs, progress=progress)
+        write_reproduction(found, draft, figure_format, {"system": system, "quick": quick})
+
+    claims = found.claims
+    if json:
+        is_open = claims["status"] == OPEN_QUESTION
+        terminal.say_json(
+            {
+                "claims": claims[~is_open].to_dict("records"),
+                "open_questions": claims[is_open].to_dict("records"),
+                "as_recorded": found.as_recorded,
+                "out": folder,
+            }
+        )
+    else:
+        shown = ["system", "claim", "paper", "ours", "status"]
+        terminal.say_table(shown, claims[shown].itertuples(index=False))
+        terminal.say()
+        for row in claims[claims["departs_from_record"]].itertuples():
+            terminal.say(f"{row.claim}: we computed {row.value}, but recorded {row.recorded}.")
+        terminal.say_verdict(found.as_recorded, f"{headline(found)}.")
+        terminal.say(f"Report: {folder / 'report.html'}")
+    raise typer.Exit(0 if found.as_recorded else 1)

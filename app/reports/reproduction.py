@@ -1,0 +1,50 @@
+"""The result folder of `reproduce`."""
+
+from pathlib import Path
+
+from bruchid.abm import store
+from bruchid.analysis.claims import MATCHING
+from bruchid.app.reports.page import Report
+from bruchid.scenarios.reproducing import Reproduction
+
+
+def headline(found: Reproduction) -> str:
+    claims = found.claims
+    if not found.as_recorded:
+        return f"{claims['departs_from_record'].sum()} claim(s) depart from our own recorded value"
+    counts = ", ".join(f"{status}: {n}" for status, n in claims["status"].value_counts().items())
+    return f"{len(claims)} claims. {counts.capitalize()}"
+
+
+def write_reproduction(
+    found: Reproduction, folder: Path, extra_format: str, asked: dict[str, object]
+) -> None:
+    claims = found.claims
+    store.write_manifest(folder, "reproduce", None, **asked, as_recorded=found.as_recorded)
+    store.write_table(claims, folder / "claims.csv")
+    subtitle = "Each claim computed afresh from the map, and put to individuals."
+    report = Report(folder, "The papers, reproduced", subtitle, extra_format)
+    report.verdict(found.as_recorded, headline(found))
+    report.text(
+        "The papers' models are equations for an infinite population. Beside each claim, the same "
+        "question is asked of cages of individual insects, from the smallest size up. Where a "
+        "paper has a population, that is size 1. A bar shows the share of cages in which the "
+        "claim held; where we differ from the paper, it is our result that is put to them.",
+        MATCHING,
+    )
+    tally = (
+        claims.value_counts(["system", "status"])
+        .unstack(fill_value=0)
+        .loc[claims["system"].unique()]
+    )
+    report.table(tally.assign(source=tally.index.map(found.citations)).reset_index())
+    for system, checked in found.checked.items():
+        report.heading(f"{system}: {found.citations[system]}")
+        report.claims(checked)
+        for drawn in found.drawn[system]:
+            name = f"{system}-{drawn.name}"
+            if drawn.figure:
+                report.figure(name, drawn.figure, drawn.caption)
+            if drawn.table is not None:
+                store.write_table(drawn.table, folder / f"{name}.csv")
+    report.write()

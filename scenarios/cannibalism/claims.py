@@ -1,0 +1,149 @@
+"""What Rudolf, Sorrell & Pedersen (2012) claim."""
+
+from typing import Any
+
+import numpy as np
+
+from bruchid.analysis.claims import Claim, Finding, Individuals, Paper
+from bruchid.analysis.evolution import singular
+from bruchid.analysis.evolution.ess import Ess, ess
+from bruchid.analysis.trials import at_end, trial
+from bruchid.scenarios.cannibalism.figures import FIGURES, PLANE, case
+from bruchid.scenarios.loading import load
+
+# The paper has no individuals, so no size is the published one.
+_SIZES = {30: 6, 300: 5, 3_000: 3}
+_MUTATION = {"evolution.mutation_chance": 0.001, "evolution.mutation_step": 0.05}
+_SWAPPED = "The captions of this case and of its neighbour look swapped."
+
+
+def _among_wasps(
+    k: float, c: float, start: float, ends: tuple[float, float], **more: Any
+) -> Individuals:
+    scenario = case(k, c).replace(_MUTATION, initial_q=start, steps=1500, **more)
+    where = f"at k = {k}, c = {c}, from q = {start}"
+    criterion = f"{where}, mean q is from {ends[0]} to {ends[1]} at step 1,500"
+    return trial(criterion, scenario, _SIZES, at_end("mean_q"), ends)
+
+
+def _strategy(found: Ess, kind: str) -> Any:
+    return found.strategies.query("kind == @kind and not boundary").iloc[0]
+
+
+def _healthy_prey() -> Finding:
+    grid = {
+        "cannibalism": np.linspace(0.05, 0.4, 8).tolist(),
+        "healthy_preference": [0.5, 0.6, 0.8, 1],
+    }
+    outcomes = ess(load("cannibalism"), vary=grid, jobs=1).outcomes["outcome"]
+    early, viable = (
+        int((outcomes == singular.HIGHEST).sum()),
+        int((outcomes != singular.NOT_VIABLE).sum()),
+    )
+    words = f"q → 1 at {early} of the {viable} viable points, among {len(outcomes)} over c and k"
+    return Finding((early, viable), early == viable, words)
+
+
+def _specialist(k: float, c: float, captioned: float) -> Finding:
+    end = float(ess(case(k, c), jobs=1).outcomes["value"].iloc[0])
+    return Finding(end, end == captioned, f"q → {end:g}")
+
+
+def _bistable() -> Finding:
+    found = ess(case(0.32, 0.15), jobs=1)
+    repeller, outcome = (
+        _strategy(found, singular.REPELLER)["value"],
+        found.outcomes["outcome"].iloc[0],
+    )
+    return Finding(repeller, outcome == singular.BISTABLE, f"a repeller at q = {repeller:.3f}")
+
+
+def _intermediate() -> Finding:
+    found = _strategy(ess(case(0.27, 0.11), jobs=1), singular.ATTRACTOR)
+    words = f"an attractor at q = {found['value']:.3f}; dynamics: {found['dynamics']}"
+    return Finding(found["value"], found["dynamics"] != "point", words)
+
+
+def _only_with_cycles() -> Finding:
+    strategies = ess(load("cannibalism"), vary=PLANE, jobs=1).strategies
+    reached = (singular.ATTRACTOR, singular.BRANCHING, singular.MIXED)
+    inner = strategies[
+        strategies["kind"].isin(reached) & strategies["value"].between(0, 1, "neither")
+    ]
+    steady = int((inner["dynamics"] == "point").sum())
+    words = f"of {len(inner)} intermediate ends over (c, k), {steady} are at a steady state"
+    return Finding(steady, steady == 0 < len(inner), words)
+
+
+def _generalist() -> Finding:
+    outcomes = ess(load("cannibalism-generalist"), vary=PLANE, jobs=1).outcomes["outcome"]
+    bistable, between = (
+        int((outcomes == o).sum()) for o in (singular.BISTABLE, singular.INTERMEDIATE)
+    )
+    words = (
+        f"of {len(outcomes)} points over (c, k), {between} are intermediate and {bistable} bistable"
+    )
+    return Finding((between, bistable), bistable == 0 < between, words)
+
+
+CLAIMS = [
+    Claim(
+        "Unless cannibals prefer parasitised prey (k ≥ 0.5), wasps attack early larvae",
+        "q → 1 always",
+        _healthy_prey,
+        (21, 21),
+        individuals=_among_wasps(0.6, 0.2, 0.5, (0.9, 1)),
+    ),
+    Claim(
+        "At k = 0.3, c = 0.3, wasps specialise",
+        "captioned q = 1",
+        lambda: _specialist(0.3, 0.3, 1),
+        0.0,
+        reason=_SWAPPED,
+        individuals=_among_wasps(0.3, 0.3, 0.5, (0, 0.1)),
+    ),
+    Claim(
+        "At k = 0.4, c = 0.15, wasps specialise",
+        "captioned q = 0",
+        lambda: _specialist(0.4, 0.15, 0),
+        1.0,
+        reason=_SWAPPED,
+        individuals=_among_wasps(0.4, 0.15, 0.5, (0.9, 1)),
+    ),
+    Claim(
+        "At k = 0.32, c = 0.15, either specialist can win",
+        "bistable",
+        _bistable,
+        0.679,
+        5e-4,
+        individuals=_among_wasps(0.32, 0.15, 1, (0.679, 1)),
+    ),
+    Claim(
+        "At k = 0.27, c = 0.11, population cycles hold q between the extremes",
+        "intermediate",
+        _intermediate,
+        0.86,
+        5e-3,
+        individuals=_among_wasps(0.27, 0.11, 1, (0.76, 0.96)),
+    ),
+    Claim(
+        "An intermediate q evolves only where populations cycle",
+        "yes",
+        _only_with_cycles,
+        0,
+        quick=False,
+    ),
+    Claim(
+        "A generalist's bonus makes the shift gradual",
+        "no bistability",
+        _generalist,
+        (213, 1),
+        4,  # A few cells are chaotic, and near a border.
+        "The shift is gradual nearly everywhere. Where populations swing widely, q = 0 can keep "
+        "a narrow basin of its own.",
+        quick=False,
+        individuals=_among_wasps(0.32, 0.15, 1, (0.1, 0.9), generalist_bonus=0.1),
+    ),
+]
+
+PAPER = Paper("Rudolf, Sorrell & Pedersen 2012", CLAIMS, FIGURES, place=3)

@@ -1,0 +1,308 @@
+"""What Tuda & Iwasa (1998) claim."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from bruchid.abm.community import Community
+from bruchid.abm.simulation import Result
+from bruchid.analysis.claims import Claim, Finding, Paper, as_printed, near
+from bruchid.analysis.comparison.departures import map_course
+from bruchid.analysis.dynamics.lyapunov import lyapunov
+from bruchid.analysis.evolution.ess import ess
+from bruchid.analysis.evolution.invade import invade
+from bruchid.analysis.trials import at_end, step_passing, trial
+from bruchid.scenarios.contest.figures import FIGURES, steps_to_half
+from bruchid.scenarios.loading import load
+
+_SIZES = {1: 200, 100: 20, 10_000: 5}
+_SPARSE_SIZES = {1: 200, 100: 20, 3_000: 5}
+
+
+def _ess(**changes: Any) -> float:
+    return float(ess(load("contest", **changes), jobs=1).outcomes["value"].iloc[0])
+
+
+def _one_adult_per_bean() -> Finding:
+    hosts = float(map_course(load("contest", steps=100))["hosts"].iloc[-1])
+    return Finding(hosts, near([hosts], 90), f"{hosts:.3f}")
+
+
+def _contest_spreads() -> Finding:
+    qs = tuple(map_course(load("contest"))["mean_q"][[1, 5, 10, 20]])
+    shown = ", ".join(f"{q:.4f}" for q in qs)
+    return Finding(qs, qs[-1] > 0.8, f"mean q at steps 1, 5, 10 and 20: {shown}")
+
+
+def _wasps_delay() -> Finding:
+    alone, with_wasps = (steps_to_half(load(name)) for name in ("contest", "contest-wasps"))
+    words = f"mean q passes 0.5 at step {alone:g}; with wasps, at {with_wasps:g}"
+    return Finding((alone, with_wasps), with_wasps > alone, words)
+
+
+def _fecundity_slows() -> Finding:
+    steps = tuple(steps_to_half(load("contest", fecundity=eggs)) for eggs in (17.6, 8, 4))
+    ends = tuple(_ess(fecundity=eggs) for eggs in (17.6, 8, 4))
+    words = "at λ = 17.6, 8 and 4, mean q passes 0.5 at steps {:g}, {:g} and {:g}; ".format(*steps)
+    words += "the ESS is {:g}, {:g} and {:g}".format(*ends)
+    return Finding(steps + ends, steps[0] < steps[1] < steps[2] and len(set(ends)) == 1, words)
+
+
+def _price_identity() -> Finding:
+    community = Community.founding(load("contest"))
+    q, adults = (
+        community.hosts["q"],
+        community.block(community.iterate(community.start(), 20), "hosts")[:, 0],
+    )
+    shares = adults / adults.sum(axis=1, keepdims=True)
+    mean = shares @ q
+    growth, variance = adults[1:] / adults[:-1], (shares @ q**2 - mean**2)[:-1]
+    predicted = variance * (growth[:, -1] - growth[:, 0]) / (shares[:-1] * growth).sum(axis=1)
+    error = float(np.abs(np.diff(mean) - predicted).max())
+    return Finding(error, error < 1e-12, f"the largest error in 20 steps is {error:.0e}")
+
+
+def _threshold(resident: float, low: float, high: float, printed: str) -> Finding:
+    """The mortality at which the other pure type can just invade."""
+
+    def fitness(mortality: float) -> float:
+        scenario = load("contest", initial_q=resident, mortality=mortality)
+        return invade(scenario, mutant={"q": 1 - resident}, steps=2000).fitness
+
+    found = brentq(fitness, low, high, xtol=1e-7)
+    return Finding(found, as_printed([found], printed), f"{found:.4f}")
+
+
+def _extinction_threshold() -> Finding:
+    community = Community.founding(load("contest"))
+    rare = np.full(community.dimension, 1e-12)
+    found = 1 - 1 / float((community.step(rare) / rare).max())
+    return Finding(found, as_printed([found], "0.943"), f"{found:.4f}")
+
+
+def _scramble_is_unstable() -> Finding:
+    found = lyapunov(load("contest-wasps-scramble-only"), steps=20_000)
+    low, high = found.orbit["hosts"].min(), found.orbit["hosts"].max()
+    words = f"{found.attractor}: hosts swing from {low:.2g} to {high:.0f}"
+    return Finding((found.attractor, low, high), found.attractor != "point", words)
+
+
+def _contest_settles() -> Finding:
+    names = ("contest-wasps-contest-only", "contest-wasps")
+    pure, mixed = (lyapunov(load(name), steps=2000) for name in names)
+    ends = tuple(
+        run.orbit[column].iloc[-1] for run in (pure, mixed) for column in ("hosts", "wasps")
+    )
+    words = "hosts {:.3f} and wasps {:.2f}; the mix, {:.3f} and {:.2f}".format(*ends)
+    return Finding(ends, pure.attractor == mixed.attractor == "point", words)
+
+
+def _early_attack_crashes() -> Finding:
+    names = ("contest-early-attack", "contest-late-attack")
+    early, late = (float(map_course(load(name))["hosts"].min()) for name in names)
+    return Finding(
+        (early, late), early < late / 10, f"fewest hosts {early:.3f}, against {late:.1f}"
+    )
+
+
+def _large_beans() -> Finding:
+    qs = tuple(_ess(bean_size=k, mortality=r) for k in (2, 3) for r in (0, 0.8))
+    words = "ESS at R = 0 and 0.8: k = 2, {:.4f} and {:.4f}; k = 3, {:.4f} and {:.4f}".format(*qs)
+    return Finding(qs, 1 > qs[0] > max(qs[1:3]) and min(qs[1:3]) > qs[3], words)
+
+
+def _first_change(run: Result) -> pd.Series:
+    by_step = run.census.pivot(index="replicate", columns="step", values="mean_q")
+    return by_step[1] - by_step[0]
+
+
+def _fewest_hosts(run: Result) -> pd.Series:
+    return run.census.groupby("replicate")["hosts"].min()
+
+
+def _final_hosts(run: Result) -> pd.Series:
+    return run.census.groupby("replicate")["hosts"].last()
+
+
+CLAIMS = [
+    Claim(
+        "Adults level off at one for each bean",
+        "about 90 (observed: 94.4 ± 1.4)",
+        _one_adult_per_bean,
+        90.0,
+        5e-4,
+        individuals=trial(
+            "hosts average within 5% of 90 over steps 21 to 30",
+            load("contest"),
+            {1: 200, 100: 20},
+            at_end("hosts", 10),
+            (85.5, 94.5),
+        ),
+    ),
+    Claim(
+        "Contest larvae spread from rare",
+        "high after about 20 generations",
+        _contest_spreads,
+        (0.0595, 0.3781, 0.6887, 0.9317),
+        5e-5,
+        individuals=trial(
+            "mean q is 0.8 or more at step 20",
+            load("contest", steps=20),
+            _SIZES,
+            at_end("mean_q"),
+            (0.8, 1),
+        ),
+    ),
+    Claim(
+        "They spread later with wasps",
+        "about 40 generations, against 20",
+        _wasps_delay,
+        (7, 20),
+        individuals=trial(
+            "with wasps, mean q passes 0.5 after step 7 and by step 60",
+            load("contest-wasps"),
+            _SIZES,
+            step_passing("mean_q", 0.5),
+            (8, 60),
+            "not passed",
+        ),
+    ),
+    Claim(
+        "Lower fecundity slows the spread, and leaves its end the same",
+        "yes",
+        _fecundity_slows,
+        (7, 9, 14, 1, 1, 1),
+        individuals=trial(
+            "at λ = 8, mean q passes 0.5 after step 7 and by step 40",
+            load("contest", fecundity=8, steps=40),
+            _SIZES,
+            step_passing("mean_q", 0.5),
+            (8, 40),
+            "not passed",
+        ),
+    ),
+    Claim(
+        "Mean q changes by var(q) (w_C − w_N) / w̄",
+        "an identity",
+        _price_identity,
+        0.0,
+        1e-12,
+        individuals=trial(
+            "the first step's change is within 10% of the formula's 0.0295",
+            load("contest", steps=1),
+            _SIZES,
+            ("change", _first_change),
+            (0.02655, 0.03245),
+        ),
+    ),
+    Claim(
+        "The ESS turns mixed above a mortality R of",
+        "0.921",
+        lambda: _threshold(1, 0.9, 0.93, "0.921"),
+        0.9237,
+        5e-5,
+        "The printed equations give this value; we do not know where the paper's comes from.",
+        individuals=trial(
+            "at R = 0.928, from a mean q of 0.5, it is from 0.1 to 0.9 at step 300",
+            load("contest-high-mortality", steps=300),
+            _SPARSE_SIZES,
+            at_end("mean_q"),
+            (0.1, 0.9),
+        ),
+    ),
+    Claim(
+        "The ESS is pure scramble above a mortality of",
+        "0.934",
+        lambda: _threshold(0, 0.925, 0.94, "0.934"),
+        0.9339,
+        5e-5,
+        individuals=trial(
+            "at R = 0.938, from a mean q of 0.5, it is below 0.1 at step 300",
+            load("contest-high-mortality", mortality=0.938, steps=300),
+            _SPARSE_SIZES,
+            at_end("mean_q"),
+            (0, 0.1),
+        ),
+    ),
+    Claim(
+        "The weevil dies out above a mortality of",
+        "0.943",
+        _extinction_threshold,
+        0.9432,
+        5e-5,
+        individuals=trial(
+            "at R = 0.95, nobody is left at step 150",
+            load("contest", mortality=0.95, steps=150),
+            _SPARSE_SIZES,
+            ("hosts", _final_hosts),
+            (0, 0),
+        ),
+    ),
+    Claim(
+        "With wasps at a = 0.03, scramble larvae alone are unstable",
+        "yes",
+        _scramble_is_unstable,
+        ("chaos", 0.92, 102.6),
+        0.2,
+        individuals=trial(
+            "hosts fall below 3 within 100 steps",
+            load("contest-wasps-scramble-only", steps=100),
+            {1: 200, 100: 20},
+            ("fewest hosts", _fewest_hosts),
+            (0, 3),
+        ),
+    ),
+    Claim(
+        "With the same wasps, contest larvae alone settle, and so does the mix",
+        "yes",
+        _contest_settles,
+        (13.131, 60.28, 13.131, 60.28),
+        5e-3,
+        individuals=trial(
+            "in the mix, wasps average within 10% of 60.28 over steps 81 to 100",
+            load("contest-wasps", steps=100),
+            _SPARSE_SIZES,
+            at_end("wasps", 20),
+            (54.25, 66.31),
+        ),
+    ),
+    Claim(
+        "Attack before the scramble gives a deep early crash",
+        "shown in a figure",
+        _early_attack_crashes,
+        (0.046, 57.9),
+        0.05,
+        individuals=trial(
+            "hosts fall below 5 within 30 steps",
+            load("contest-early-attack", steps=30),
+            {1: 200, 100: 20},
+            ("fewest hosts", _fewest_hosts),
+            (0, 5),
+        ),
+    ),
+    Claim(
+        "Larger beans and higher mortality favour scramble",
+        "shown in a figure",
+        _large_beans,
+        (0.5615, 0.3440, 0.4548, 0.2060),
+        1e-4,
+        "At k = 3 and R = 0 the equilibrium, where q is 0.3943, is unstable. "
+        "The value shown is the ESS on the two-step cycle around it.",
+        individuals=trial(
+            "at k = 3 and R = 0.8, mean q over steps 51 to 100 is within 0.05 of 0.206",
+            load("contest-large-beans", steps=100),
+            {1: 200, 100: 20},
+            at_end("mean_q", 50),
+            (0.156, 0.256),
+        ),
+    ),
+    Claim(
+        "The model follows the laboratory populations",
+        "shown in figures",
+        reason="The laboratory series are not available.",
+    ),
+]
+
+PAPER = Paper("Tuda & Iwasa 1998", CLAIMS, FIGURES, place=1)

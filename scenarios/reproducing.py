@@ -1,0 +1,111 @@
+"""`reproduce`: the papers' claims and figures, computed afresh."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import joblib
+import pandas as pd
+
+from bruchid.abm import limits
+from bruchid.abm.engine import Progress
+from bruchid.abm.errors import unknown_name
+from bruchid.analysis.claims import Paper
+from bruchid.analysis.reproduction import Checked, check, claims_table
+from bruchid.scenarios.catalogue import system_folders
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Drawn(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure | None
+    table: pd.DataFrame | None
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """Each mapping is by system."""
+
+    citations: Mapping[str, str]
+    checked: Mapping[str, list[Checked]] = field(repr=False)
+    drawn: Mapping[str, list[Drawn]] = field(repr=False)
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        """system, claim, paper, ours, status, reason, recorded, departs_from_record, and more."""
+        return claims_table(self.checked)
+
+    @property
+    def as_recorded(self) -> bool:
+        return not any(one.departs for claims in self.checked.values() for one in claims)
+
+    def figures(self) -> dict[str, Figure]:
+        return {
+            f"{system}-{one.name}": one.figure
+            for system, drawn in self.drawn.items()
+            for one in drawn
+            if one.figure
+        }
+
+
+def reproduce(
+    system: str | None = None,
+    *,
+    quick: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Compute the claims and figures of one system's paper, or of all.
+
+    `quick` leaves out the figures, the slow claims and the runs of individuals.
+    """
+    known = systems_with_claims()
+    if system is not None and system not in known:
+        raise unknown_name("system", system, known)
+    papers = {name: paper_of(name) for name in ([system] if system else known)}
+    papers = dict(sorted(papers.items(), key=lambda named: named[1].place))
+    tasks = [
+        (name, "claim", place)
+        for name, paper in papers.items()
+        for place, claim in enumerate(paper.claims)
+        if claim.quick or not quick
+    ]
+    if not quick:
+        tasks += [
+            (n, "figure", i) for n, paper in papers.items() for i in range(len(paper.figures))
+        ]
+    # Staged life cycles hold the GIL, so the work is shared among processes.
+    workers = 1 if quick else limits.resolve_jobs(jobs)
+    pool = joblib.Parallel(workers, return_as="generator", batch_size=1)
+    checked: dict[str, list[Checked]] = {name: [] for name in papers}
+    drawn: dict[str, list[Drawn]] = {name: [] for name in papers}
+    answers = pool(joblib.delayed(_compute)(*task, quick) for task in tasks)
+    for done, ((name, kind, _), answer) in enumerate(zip(tasks, answers, strict=True), start=1):
+        (checked if kind == "claim" else drawn)[name].append(answer)
+        if progress:
+            progress(done, len(tasks))
+    return Reproduction({name: paper.citation for name, paper in papers.items()}, checked, drawn)
+
+
+def systems_with_claims() -> list[str]:
+    return [name for name, folder in system_folders().items() if (folder / "claims.py").is_file()]
+
+
+def paper_of(system: str) -> Paper:
+    return importlib.import_module(
+        f"bruchid.scenarios.{system_folders()[system].name}.claims"
+    ).PAPER
+
+
+def _compute(system: str, kind: str, place: int, quick: bool) -> Any:
+    paper = paper_of(system)
+    if kind == "claim":
+        return check(paper.claims[place], individuals=not quick)
+    exhibit = paper.figures[place]()
+    return Drawn(exhibit.name, exhibit.caption, exhibit.draw and exhibit.draw(), exhibit.table)

@@ -1,0 +1,73 @@
+"""The figures of Tuda & Shimada (2005), from the map."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bruchid.abm.simulation import simulate
+from bruchid.analysis.claims import figure_of
+from bruchid.analysis.dynamics.bifurcation import bifurcation
+from bruchid.analysis.dynamics.lyapunov import lyapunov
+from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.figures.dynamics import draw_attractor, draw_diagram, draw_exponents
+from bruchid.analysis.figures.style import panels, shared_legend
+from bruchid.scenarios.loading import load
+
+SPECIES = ("hosts", "anisopteromalus", "heterospilus")
+
+
+@figure_of("trajectories", "The fitted maps, without and with environmental noise.")
+def trajectories() -> Figure:
+    titles = {
+        "two-wasps": "three species",
+        "two-wasps-noise": "three species, with noise",
+        "one-wasp": "without Heterospilus",
+        "one-wasp-noise": "without Heterospilus, with noise",
+    }
+    figure, all_axes = panels(4, height=2.9)
+    for axes, (preset, title) in zip(all_axes, titles.items(), strict=True):
+        census = simulate(load(preset), engine="map", steps=80, seed=1).census
+        for species in SPECIES:
+            if census[species].any():
+                axes.plot(census[species], linewidth=1.1, label=species)
+        label_course(axes, "adults")
+        axes.set_title(title)
+    shared_legend(figure)
+    return figure
+
+
+@figure_of("attractors", "Attractors with one parameter at a confidence limit.")
+def attractors() -> Figure:
+    limits = {
+        "a_Y = 0.02517": {"attack_y": 0.02517},
+        "m = 0.2684": {"interference": 0.2684},
+        "a_Z = 1": {"attack_z": 1.0},
+    }
+    figure, all_axes = panels(3, width=11)
+    for axes, (title, changes) in zip(all_axes, limits.items(), strict=True):
+        draw_attractor(axes, lyapunov(load("two-wasps", **changes), steps=20_000))
+        axes.set_title(f"{title}: {axes.get_title('left')}")
+    return figure
+
+
+@figure_of("bifurcations", "Hosts on the attractor, with the largest exponent under each diagram.")
+def bifurcations() -> Figure:
+    ranges = (
+        ("two-wasps", "attack_z", 0.01, 1.0, "a_Z"),
+        ("two-wasps", "attack_y", 0.005, 0.2, "a_Y"),
+        ("two-wasps", "interference", 0.0, 1.0, "m"),
+        ("one-wasp", "interference", 0.0, 1.2, "m, without Heterospilus"),
+    )
+    figure, all_axes = panels(8, columns=2, height=2.1, width=11)
+    for place, (preset, name, low, high, symbol) in zip((0, 1, 4, 5), ranges, strict=True):
+        grid = {name: np.linspace(low, high, 200).tolist()}
+        found = bifurcation(load(preset), vary=grid, steps=4000, jobs=1)
+        above, below = all_axes[place], all_axes[place + 2]
+        draw_diagram(above, found, "hosts")
+        draw_exponents(below, found)
+        above.sharex(below)
+        below.set_xlabel(symbol)
+    shared_legend(figure, columns=6)
+    return figure
+
+
+FIGURES = [trajectories, attractors, bifurcations]

@@ -1,0 +1,79 @@
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bruchid.abm.community import Community
+from bruchid.analysis.claims import Claim, Finding, as_printed, matches
+from bruchid.analysis.reproduction import check
+from bruchid.analysis.trials import at_end, trial
+from bruchid.scenarios import load
+from bruchid.scenarios.catalogue import system_folders
+from bruchid.scenarios.contest import claims as contest_claims
+from bruchid.scenarios.reproducing import paper_of, systems_with_claims
+
+CLAIMS = [
+    pytest.param(claim, id=f"{system}-{place}", marks=() if claim.quick else pytest.mark.long)
+    for system in systems_with_claims()
+    for place, claim in enumerate(paper_of(system).claims, start=1)
+    if claim.compute
+]
+
+
+def test_every_system_has_claims():
+    assert systems_with_claims() == list(system_folders())
+
+
+@pytest.mark.parametrize("claim", CLAIMS)
+def test_a_claim_comes_out_as_we_recorded_it(claim):
+    checked = check(claim, individuals=False)
+    assert not checked.departs, (checked.value, checked.recorded)
+    assert checked.status != "differs" or checked.reason
+
+
+@pytest.mark.parametrize("ours", [1.2, float("nan"), "1.0", (1.0,)])
+def test_a_departure_from_the_record_is_seen(ours):
+    assert matches(1.05, 1.0, 0.1)
+    assert not matches(ours, 1.0, 0.1)
+
+
+def test_a_printed_number_is_matched_to_its_last_digit():
+    assert as_printed([0.9339], "0.934")
+    assert not as_printed([0.9237], "0.921")
+
+
+def test_a_trial_counts_the_replicates_in_which_a_claim_holds():
+    scenario = load("contest", steps=20)
+    small, large = trial("", scenario, {1: 20, 10_000: 2}, at_end("mean_q"), (0.7, 1)).compute()
+    assert (small.holding, large.holding) == (0, 2)
+    (dead,) = trial("", scenario.replace(mortality=1), {1: 3}, at_end("hosts"), (0, 1)).compute()
+    assert (dead.holding, dead.words) == (0, "extinct in 3")
+
+
+def test_the_mixed_equilibrium_in_large_beans_is_unstable_without_mortality():
+    """Why the ESS there is 0.4548, on a cycle, and not the equilibrium's 0.3943."""
+    community = Community.founding(load("contest", bean_size=3, genotypes=2))
+    state = np.array([138.2395, 90.0, 0])
+    assert community.step(state) == pytest.approx(state, rel=1e-5)
+    assert abs(community.iterate(state, 40)[-1, 0] - state[0]) > 10
+
+
+def test_differing_from_a_paper_is_no_failure(bruchid):
+    outcome = bruchid("reproduce", "contest", "--quick", "--json")
+    statuses = {claim["status"] for claim in outcome.json["claims"]}
+    assert (outcome.code, statuses) == (0, {"reproduced", "differs", "needs unpublished data"})
+
+
+def test_departing_from_our_own_record_exits_with_one(bruchid, monkeypatch):
+    individuals = trial("alive", load("contest", steps=2), {1: 3}, at_end("hosts"), (1, 999))
+    claim = Claim("A claim", "2", lambda: Finding(2.0, True), 3.0, individuals=individuals)
+    paper = dataclasses.replace(
+        contest_claims.PAPER, claims=[claim], figures=contest_claims.FIGURES[:1]
+    )
+    monkeypatch.setattr(contest_claims, "PAPER", paper)
+    outcome = bruchid("reproduce", "contest", "--jobs", 1, "--out", "r")
+    assert outcome.code == 1
+    assert "we computed 2, but recorded 3" in outcome.out
+    assert '<progress value="3" max="3">' in Path("r/report.html").read_text(encoding="utf-8")
+    assert Path("r/contest-spread.png").is_file()
