@@ -5,11 +5,15 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bruchid.abm.errors import InputError
 from bruchid.analysis.tables import cells, decoding, delimited, workbooks
 from bruchid.analysis.tables.delimited import Row
 from bruchid.analysis.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_BYTES = 20_000_000
 MOST_ROWS = 200_000
@@ -69,6 +73,18 @@ def read_table(
     table = _as_columns(header, body, separator)
     table.notes, table.decimal = notes, _DECIMAL_MARKS[decimal]
     return table
+
+
+def frame_as_table(frame: "pd.DataFrame") -> Table:
+    """A pandas table as if it were read from a file. A named index counts among its columns."""
+    if not 0 < len(frame) <= MOST_ROWS:
+        raise InputError(f"it has {len(frame):,} rows, but must have from 1 to {MOST_ROWS:,}.")
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    plain = frame.astype(object).where(frame.notna(), None)
+    columns = [[workbooks.cell_text(value) for value in column] for _, column in plain.items()]
+    header = [cells.clean(str(name)) for name in frame.columns]
+    return Table(header, columns, list(range(1, len(frame) + 1)))
 
 
 def _filled_rows(found: Iterable[Row]) -> list[Row]:

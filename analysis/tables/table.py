@@ -1,7 +1,7 @@
 """A table of text cells that knows where each came from, and how to read them as numbers."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,6 +27,11 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def taking(self, places: list[int]) -> "Table":
+        """A table of these rows alone."""
+        columns = [[column[place] for place in places] for column in self.columns]
+        return replace(self, columns=columns, rows=[self.rows[place] for place in places])
 
     def find(self, name: str) -> int | None:
         """The column of this name, as written or else in any case and punctuation."""

@@ -1,0 +1,87 @@
+"""How sure the verdict on chaos is: refits to series made from the residuals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm import streams
+from bruchid.abm.community import Community
+from bruchid.abm.engine import Progress
+from bruchid.abm.errors import InputError
+from bruchid.abm.noise import REMNANT
+from bruchid.analysis.dynamics.attractor import Attractor, find_attractor
+from bruchid.analysis.dynamics.grids import in_threads
+from bruchid.analysis.fitting.likelihood import Series
+from bruchid.analysis.fitting.model import Summit
+from bruchid.analysis.fitting.problem import Problem
+from bruchid.analysis.fitting.search import chosen_starts
+
+FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """`refits` has a row for each series: its estimates, exponent and attractor."""
+
+    refits: pd.DataFrame = field(repr=False)
+    low: float  # The exponent's 95% interval.
+    high: float
+    shares: dict[str, float]  # Of each class of attractor, among the refits that did not fail.
+    failed: int
+
+
+def attractor_at(problem: Problem, position: np.ndarray) -> Attractor:
+    """Where the map goes from the opening counts, without noise."""
+    model = problem.model
+    community = Community.founding(model.scenario.replace(model.estimates_at(position)))
+    return find_attractor(community, problem.opening_state(position))
+
+
+def resample(
+    problem: Problem, position: np.ndarray, residuals: np.ndarray, seed: int, number: int
+) -> Series:
+    """A series with the observed one's starts and gaps, shocked by its residual vectors, whole."""
+    series = problem.series
+    generator = streams.generator(streams.stream(seed, number, 0, "bootstrap"))
+    shocks = np.zeros_like(residuals)
+    for group in range(len(series.members)):
+        rows = np.flatnonzero(series.groups == group)
+        shocks[rows] = residuals[generator.choice(rows, len(rows))] - residuals[rows].mean(axis=0)
+    remnant = min(REMNANT, float(series.counts[series.counts > 0].min()))
+    counts = problem.model.shocked_counts(series, position, shocks, remnant)
+    return series._replace(counts=counts, observed=problem.scale(counts))
+
+
+def run_bootstrap(
+    problem: Problem,
+    summits: Sequence[Summit],
+    count: int,
+    seed: int,
+    jobs: int | None,
+    progress: Progress | None,
+) -> Bootstrap:
+    """Series come from the first of `summits`. Refits start from each, and from one fresh start."""
+    model, position = problem.model, summits[0].position
+    residuals = problem.residuals(position)
+    starts = [summit.position for summit in summits] + chosen_starts(model, problem.series, 1)
+
+    def refit(number: int) -> tuple[object, ...]:
+        series = resample(problem, position, residuals, seed, number)
+        best = max((model.climb(series, start) for start in starts), key=lambda one: one.height)
+        try:
+            if best.height > -math.inf:
+                found = attractor_at(problem, best.position)
+                return (number, *model.values_at(best.position), found.exponent, found.kind)
+        except InputError:
+            pass  # The system refuses these estimates together, or its map fails on them.
+        return (number, *[math.nan] * (len(model.names) + 1), FAILED)
+
+    rows = in_threads(refit, range(count), jobs, progress)
+    refits = pd.DataFrame(rows, columns=["refit", *model.names, "exponent", "attractor"])
+    kinds = refits["attractor"][refits["attractor"] != FAILED]
+    low, high = refits["exponent"].quantile([0.025, 0.975])
+    shares = {str(kind): share for kind, share in kinds.value_counts(normalize=True).items()}
+    return Bootstrap(refits, low, high, shares, count - len(kinds))

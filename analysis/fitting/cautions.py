@@ -1,0 +1,112 @@
+"""What a reader must be told about a fit before trusting it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm.errors import InputError
+from bruchid.abm.maps import MapFault
+from bruchid.analysis.fitting.fitted import ON_BOUND, UNIDENTIFIED
+from bruchid.analysis.fitting.inference import inference_of
+from bruchid.analysis.fitting.problem import Problem
+from bruchid.analysis.fitting.rivals import FITTED
+from bruchid.analysis.fitting.search import Profiles, Search
+
+_CLEARLY_BETTER = 4.0  # In AIC.
+_PREDICTIONS_PER_PARAMETER = 5
+_FAILURES = {
+    "mean of zero": "are biased",
+    "no autocorrelation": "are correlated in time",
+    "normal": "are not normal",
+    "even spread": "are uneven in spread",
+}
+
+
+def why_impossible(problem: Problem, position: np.ndarray) -> InputError:
+    """The error for a likelihood of minus infinity, with the first count that makes it so."""
+    failure = "the fit failed: the likelihood is minus infinity from every start"
+    predicted = problem.model.predictions(problem.series, position)
+    impossible = np.argwhere(problem.scored & ~np.isfinite(problem.scale(predicted)))
+    if np.isnan(predicted).all():
+        return InputError(f"{failure}, because {MapFault()}")
+    if not len(impossible):
+        return InputError(f"{failure}, as the predictions are too large. Check what is fixed.")
+    row, species = impossible[0]
+    value = predicted[row, species]
+    advice = "Use --scale sqrt, or check" if value == 0 else "Check"
+    return InputError(
+        f"{failure}. In row {problem.counts.rows[problem.rows[row]]} the model predicts {value:g} "
+        f"{problem.model.species[species]}, for which {problem.scale.words} is not finite, and "
+        f"{problem.series.counts[row, species]:g} were counted. {advice} what is fixed."
+    )
+
+
+def about_the_counts(problem: Problem) -> Iterator[str]:
+    scenario, counts = problem.model.scenario, problem.counts
+    yield from counts.warnings
+    expected = inference_of(scenario).step_days
+    if expected and counts.step_days and not math.isclose(expected, counts.step_days):
+        yield (
+            f"the censuses are {counts.step_days:g} days apart, but the lags of "
+            f"{scenario.system.name} assume a step of {expected:g} days."
+        )
+    for species, rows in problem.too_few:
+        yield (
+            f"{rows:,} census(es) with just {' and '.join(species)} present are too few to have "
+            "a covariance of their own, and were left out."
+        )
+    incomplete = len(counts.table) - len(problem.rows)
+    if incomplete > len(counts.table) / 5:
+        yield (
+            f"{incomplete:,} of {len(counts.table):,} censuses lack a count, and were skipped. "
+            "Where a species was absent, write 0 and not a blank."
+        )
+    scored, free = int(problem.scored.sum()), len(problem.model.names)
+    if scored < _PREDICTIONS_PER_PARAMETER * free:
+        yield f"{scored} predicted counts are few for {free} parameters: the intervals are rough."
+
+
+def about_the_search(problem: Problem, found: Search, profiles: Profiles) -> Iterator[str]:
+    if not profiles.best.converged:
+        yield (
+            "the fit did not converge, so its estimates may not be the best. "
+            "Try more --starts, or --fix a parameter that is not identified."
+        )
+    elif found.agreeing == 1 < found.starts:
+        yield "only one start reached the best fit, so there may be a better. Try more --starts."
+    for summit in profiles.apart:
+        farthest = np.argsort(-np.abs(summit.position - profiles.best.position))[:2]
+        values = problem.model.values_at(summit.position)
+        where = " and ".join(f"{problem.model.names[at]} {values[at]:.3g}" for at in farthest)
+        yield (
+            f"a different fit, with {where}, is nearly as likely (its log-likelihood is "
+            f"{profiles.best.height - summit.height:.2f} lower). The intervals span both."
+        )
+
+
+def about_the_estimates(estimates: pd.DataFrame, models: pd.DataFrame) -> Iterator[str]:
+    for name, row in estimates.iterrows():
+        if row["note"] == UNIDENTIFIED:
+            ends = {"down": row["low"], "up": row["high"]}
+            known = [f"{way} to {end:.3g}" for way, end in ends.items() if math.isfinite(end)]
+            span = f"every value {' and '.join(known)}" if known else "every value"
+            yield f"{name} is not identified: {span} fits about as well. Consider --fix."
+        elif row["note"] == ON_BOUND:
+            yield f"{name} sits on its bound, {row['estimate']:.3g}."
+    behind = models["delta_aic"][models["model"] == FITTED].iloc[0]
+    if behind > _CLEARLY_BETTER:
+        name, setting = models.iloc[0][["model", "fix"]]
+        yield f"the rival '{name}' is better by {behind:.1f} in AIC. Fit it with --fix {setting}."
+
+
+def about_the_residuals(skill: pd.DataFrame, checks: pd.DataFrame) -> Iterator[str]:
+    for name, row in skill.set_index("species").iterrows():
+        if row["skill"] <= 0:
+            yield f'the model predicts {name} no better than "next equals last".'
+        elif row["r_squared"] <= 0:
+            yield f"the model predicts {name} no better than their mean."
+    for name, failed in checks[~checks["passes"]].groupby("species", sort=False):
+        faults = " and ".join(_FAILURES[check] for check in failed["check"])
+        yield f"the residuals of {name} {faults}, so read the intervals with care."

@@ -1,0 +1,171 @@
+"""`fit`: a system's parameters from counts, by one-step-ahead maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bruchid.abm import limits
+from bruchid.abm.engine import Progress
+from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.streams import resolve_seed
+from bruchid.analysis.counts.reading import Counts, as_counts
+from bruchid.analysis.counts.scales import Scale
+from bruchid.analysis.dynamics.attractor import whole_number
+from bruchid.analysis.fitting import cautions, fitted, residuals, rivals
+from bruchid.analysis.fitting.bootstrap import Bootstrap, attractor_at, run_bootstrap
+from bruchid.analysis.fitting.model import CANDIDATES
+from bruchid.analysis.fitting.problem import pose
+from bruchid.analysis.fitting.search import profile_intervals, search
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STARTS = 24
+MOST_REFITS = 100_000
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`scenario` is the fitted model, ready for `compare`, `ess` or `lyapunov`."""
+
+    scenario: Scenario = field(repr=False)
+    counts: Counts = field(repr=False)
+    parameters: pd.DataFrame  # By name: estimate, low and high (95%), and a note.
+    log_likelihood: float
+    converged: bool
+    exponent: float  # Of the fitted map, without noise.
+    attractor: str
+    warnings: tuple[str, ...]
+    not_fitted: tuple[str, ...]  # Parameters on which these counts have no bearing.
+    scale: Scale = field(repr=False)
+    covariance: pd.DataFrame = field(repr=False)
+    models: pd.DataFrame = field(repr=False)
+    skill: pd.DataFrame = field(repr=False)
+    checks: pd.DataFrame = field(repr=False)
+    predictions: pd.DataFrame = field(repr=False)
+    bootstrap: Bootstrap | None = field(repr=False)
+
+    @property
+    def summary(self) -> str:
+        censuses = len(self.predictions.drop_duplicates(["replicate", "step"]))
+        skills = ", ".join(f"{row.skill:.2f} for {row.species}" for row in self.skill.itertuples())
+        return (
+            f"Fitted to {censuses:,} one-step predictions of {self.scale.words}, with "
+            f'log-likelihood {self.log_likelihood:.2f}. Skill against "next equals last" is '
+            f"{skills}, where 1 is perfect and 0 no better."
+        )
+
+    @property
+    def dynamics(self) -> str:
+        """The fitted map's attractor in words, and what the bootstrap says of it."""
+        words = f"The fitted map's attractor: {self.attractor}"
+        if not math.isnan(self.exponent):
+            words += f", with Lyapunov exponent {self.exponent:z.4f} per step"
+        if not self.bootstrap or not self.bootstrap.shares:
+            return f"{words}."
+        refits = self.bootstrap
+        shares = ", ".join(f"{kind} {share:.1%}" for kind, share in refits.shares.items())
+        interval = f" The exponent's 95% interval is {refits.low:z.4f} to {refits.high:z.4f}."
+        interval = "" if math.isnan(refits.low) else interval
+        return f"{words}. Of {len(refits.refits):,} bootstrap refits: {shares}.{interval}"
+
+    def figures(self) -> dict[str, Figure]:
+        """By name: series, one_step, residuals and, after a bootstrap, exponents."""
+        from bruchid.analysis.figures.fitting import fit_figures
+
+        return fit_figures(self)
+
+
+def fit(
+    counts: Counts | str | Path | pd.DataFrame,
+    scenario: Scenario,
+    *,
+    scale: str = "sqrt",
+    fix: Mapping[str, Any] | None = None,
+    starts: int = STARTS,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Fit:
+    """Fit a scenario's map to counts: a file, a pandas table, or the result of `read_counts`.
+
+    `scale` is "sqrt" or "log". `fix` holds parameters at given values. `bootstrap` refits that
+    many resampled series, which alone use the seed and report `progress`.
+    """
+    starts = whole_number("starts", starts, 1, CANDIDATES)
+    bootstrap = whole_number("bootstrap", bootstrap, 0, MOST_REFITS)
+    limits.resolve_jobs(jobs)
+    fixed = _checked(fix or {}, scenario)
+    seed = resolve_seed(seed, scenario.settings.seed) if bootstrap else seed
+    scenario = fitted.left_alone(scenario).replace(fixed, seed=seed)
+    problem = pose(as_counts(counts, scenario), scenario, scale, list(fixed))
+    model, series = problem.model, problem.series
+
+    found = search(model, series, starts, jobs)
+    if found.best.height == -math.inf:
+        raise cautions.why_impossible(problem, found.best.position)
+    of_rivals = rivals.fit_rivals(problem, found.best, starts, jobs)
+    summits = found.summits + rivals.summits_from_rivals(problem, of_rivals)
+    profiles = profile_intervals(model, series, summits, jobs)
+    best = profiles.best
+
+    estimates = fitted.estimate_table(problem, profiles, fixed)
+    models = rivals.rank(problem, best, of_rivals)
+    predictions = residuals.prediction_table(problem, best.position)
+    skill = residuals.skill_table(problem, predictions)
+    checks = residuals.check_table(problem, best.position)
+    warnings = [
+        *cautions.about_the_counts(problem),
+        *cautions.about_the_search(problem, found, profiles),
+        *cautions.about_the_estimates(estimates, models),
+    ]
+    if residuals.is_exact(problem, best.position):
+        checks = checks[:0]
+        warnings.append("the counts follow the map exactly, so the likelihood means little.")
+    warnings += cautions.about_the_residuals(skill, checks)
+
+    refits = None
+    if bootstrap:
+        summits = [best, *profiles.apart]
+        refits = run_bootstrap(problem, summits, bootstrap, resolve_seed(seed), jobs, progress)
+        if refits.failed:
+            warnings.append(f"{refits.failed:,} bootstrap refit(s) failed, and were left out.")
+    attractor = attractor_at(problem, best.position)
+    if lost := attractor.lost_since(problem.opening_state(best.position)):
+        warnings.append(f"without noise, the fitted map loses {' and '.join(lost)}.")
+    return Fit(
+        scenario=fitted.fitted_scenario(problem, best.position, fixed, seed),
+        counts=problem.counts,
+        parameters=estimates,
+        log_likelihood=best.height,
+        converged=best.converged,
+        exponent=attractor.exponent,
+        attractor=attractor.kind,
+        warnings=tuple(warnings),
+        not_fitted=tuple(problem.idle),
+        scale=problem.scale,
+        covariance=fitted.residual_covariance(problem, problem.residuals(best.position)),
+        models=models,
+        skill=skill,
+        checks=checks,
+        predictions=predictions,
+        bootstrap=refits,
+    )
+
+
+def _checked(fix: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:
+    if not isinstance(scenario, Scenario):
+        raise InputError('fit takes the counts and then a scenario, such as load("ricker").')
+    known = scenario.system.Parameters.model_fields
+    for name in fix:
+        if name not in known:
+            raise unknown_name("parameter", name, known)
+    return dict(fix)

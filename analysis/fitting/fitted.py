@@ -1,0 +1,91 @@
+"""A fit as a table of estimates, and as a scenario that the other commands can run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.fitting.inference import census_totals, inference_of
+from bruchid.analysis.fitting.problem import Problem
+from bruchid.analysis.fitting.search import Profiles
+
+FIXED, UNIDENTIFIED, ON_BOUND = "fixed", "not identified", "on a bound"
+
+_FEWEST_INSECTS = 20  # Smaller numbers that are not whole are taken for densities.
+
+
+def left_alone(scenario: Scenario) -> Scenario:
+    """Without releases, which the counts show, or trade-offs, which would override estimates."""
+    dropped = {"format", "evolution", "releases", *scenario.system.identity()}
+    entries = {key: value for key, value in scenario.to_dict().items() if key not in dropped}
+    return Scenario.build(scenario.system, entries, scenario.name)
+
+
+def estimate_table(problem: Problem, profiles: Profiles, fixed: Mapping[str, Any]) -> pd.DataFrame:
+    """An end of an interval that the search did not find is the parameter's own limit."""
+    model, position = problem.model, profiles.best.position
+    open_below, open_above = profiles.low <= model.bounds[0], profiles.high >= model.bounds[1]
+    low = np.where(open_below, model.limits[0], model.values_at(profiles.low))
+    high = np.where(open_above, model.limits[1], model.values_at(profiles.high))
+    unidentified = np.isinf(low) | np.isinf(high) | (open_below & open_above)
+    on_bound = (position <= model.bounds[0]) | (position >= model.bounds[1])
+    notes = np.select([unidentified, on_bound], [UNIDENTIFIED, ON_BOUND], "").tolist()
+    rows = dict(
+        zip(model.names, zip(model.values_at(position), low, high, notes, strict=True), strict=True)
+    )
+    for name in fixed:
+        value = getattr(model.scenario.parameters, name)
+        if isinstance(value, float):
+            rows[name] = (value, value, value, FIXED)
+    order = [name for name in model.scenario.system.Parameters.model_fields if name in rows]
+    index = pd.Index(order, name="parameter")
+    return pd.DataFrame([rows[name] for name in order], index, ["estimate", "low", "high", "note"])
+
+
+def residual_covariance(problem: Problem, residuals: np.ndarray) -> pd.DataFrame:
+    """Among the fullest mix of species."""
+    members = problem.series.members[0]
+    own = residuals[problem.series.groups == 0][:, members]
+    names = np.array(problem.model.species)[members].tolist()
+    return pd.DataFrame(own.T @ own / len(own), names, names)
+
+
+def fitted_scenario(
+    problem: Problem, position: np.ndarray, fixed: Mapping[str, Any], seed: int | None
+) -> Scenario:
+    """The estimates, with the cage's own opening counts, noise and size."""
+    model, series = problem.model, problem.series
+    scenario, inference = model.scenario, inference_of(model.scenario)
+    totals = [total.name for total in census_totals(scenario)]
+    opening = pd.DataFrame(series.counts[problem.opening] * series.members[0], None, model.species)
+    opening = opening.reindex(columns=totals, fill_value=0.0)
+    # A scenario's noise is on square roots, whatever the scale of the fit.
+    misses = np.sqrt(series.counts) - np.sqrt(np.abs(model.predictions(series, position)))
+    covariance = residual_covariance(problem, misses).reindex(
+        totals, columns=totals, fill_value=0.0
+    )
+
+    shown = {
+        **inference.start({name: opening[name].tolist() for name in totals}),
+        **inference.noise(covariance.to_numpy()),
+    }
+    known = scenario.system.Parameters.model_fields
+    changes = {name: value for name, value in shown.items() if name in known and name not in fixed}
+    fitted = scenario.replace(
+        changes | model.estimates_at(position),
+        description=f"{scenario.system.name}, fitted to {problem.counts.name}",
+        size=_size(series.counts),
+        seed=seed,
+    )
+    return Scenario(problem.counts.name, fitted.system, fitted.parameters, fitted.settings)
+
+
+def _size(counts: np.ndarray) -> float:
+    """1, the cage itself; or for densities, what makes a typical one some thousands."""
+    typical = float(np.median(counts[counts > 0]))
+    if typical >= _FEWEST_INSECTS or np.all(counts == np.round(counts)):
+        return 1.0
+    return 10.0 ** min(math.ceil(math.log10(1_000 / typical)), 15)

@@ -1,0 +1,83 @@
+"""What a system may tell `fit` beyond its map, and what is assumed if it tells nothing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bruchid.abm.community import Community
+from bruchid.abm.parameters import limits_of
+from bruchid.abm.scenario import Scenario
+from bruchid.abm.system import Total
+from bruchid.analysis.counts.headings import HOST_WORDS
+
+Numbers = Mapping[str, float]
+
+_ALIASES = {"hosts": HOST_WORDS, "wasps": ("parasitoid", "parasite", "predator", "enemy")}
+
+
+@dataclass(frozen=True)
+class Free:
+    """A parameter to estimate, and the range in which its searches start.
+
+    The range is in multiples of `unit(typical, drawn)`, so that it follows the scale of the
+    counts: `typical` has each species' usual count, and `drawn` the start's other multiples.
+    A search may leave the range.
+    """
+
+    low: float
+    high: float
+    unit: Callable[[Numbers, Numbers], float] = lambda typical, drawn: 1.0
+
+
+def per(species: str) -> Callable[[Numbers, Numbers], float]:
+    """The unit of a rate per individual of this species."""
+    return lambda typical, drawn: 1 / typical[species]
+
+
+def initial_counts(opening: Mapping[str, Sequence[float]]) -> dict[str, float]:
+    """The last of each species' opening counts, as its parameter initial_NAME."""
+    return {f"initial_{name}": counts[-1] for name, counts in opening.items()}
+
+
+@dataclass(frozen=True)
+class Inference:
+    """`start` and `noise` turn what the counts show into parameters of the fitted scenario."""
+
+    free: Mapping[str, Free]
+    rivals: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # What each one fixes.
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # Of the census columns.
+    step_days: float | None = None
+    # From each species' first counts, oldest first.
+    start: Callable[[Mapping[str, Sequence[float]]], Numbers] = initial_counts
+    # From the covariance of the square roots of all the census totals, in their order.
+    noise: Callable[[np.ndarray], Numbers] = lambda covariance: {}
+
+
+def inference_of(scenario: Scenario) -> Inference:
+    """The system's own, or else every real parameter, started around the scenario's value."""
+    own = scenario.system.inference()
+    if isinstance(own, Inference):
+        return own
+    free = {}
+    for name, declared in scenario.system.Parameters.model_fields.items():
+        if declared.annotation is float:
+            low, high = limits_of(declared)
+            size = abs(getattr(scenario.parameters, name)) or 1.0
+            reach = (size / 300, size * 30) if low >= 0 else (-3 * size, 3 * size)
+            free[name] = Free(low, high) if high - low <= 10 else Free(*reach)
+    return Inference(free)
+
+
+def census_totals(scenario: Scenario) -> list[Total]:
+    return [column for column in Community.founding(scenario).columns if isinstance(column, Total)]
+
+
+def countable_species(scenario: Scenario) -> dict[str, Sequence[str]]:
+    """Each census total, with the other names that it may go by in a file."""
+    aliases = inference_of(scenario).aliases
+    return {
+        total.name: (*_ALIASES.get(total.name, ()), *aliases.get(total.name, ()))
+        for total in census_totals(scenario)
+    }

@@ -1,0 +1,213 @@
+"""A model to fit: a scenario, the parameters that are free in it, and where to search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bruchid.abm.community import Community
+from bruchid.abm.errors import InputError
+from bruchid.abm.maps import CompiledMap, MapFault
+from bruchid.abm.parameters import limits_of
+from bruchid.abm.scenario import Scenario
+from bruchid.analysis.fitting import climbing
+from bruchid.analysis.fitting.inference import Free, Numbers, census_totals
+from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along
+
+CANDIDATES = 256  # Starting points drawn; the searches use some of them.
+
+_REACH = 1e4  # A search stops this many times beyond the largest start.
+_LINEAR_BELOW = 1 / 30  # Of the smallest start. Below it, a search moves by steps, not factors.
+_MOST_STEPS = 400
+_TOLERANCE = 1e-7
+
+
+class Summit(NamedTuple):
+    position: np.ndarray
+    height: float  # The log-likelihood.
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Model:
+    """Searches move a position, asinh(value / scale): it can reach 0, and acts as a log beyond."""
+
+    community: Community
+    species: tuple[str, ...]
+    draws: Mapping[str, np.ndarray]  # Each free parameter's starting values.
+    cells: Mapping[str, list[tuple[int, int, int]]]  # Where each lies in the compiled map.
+
+    @classmethod
+    def build(
+        cls, scenario: Scenario, free: Mapping[str, Free], species: Sequence[str], typical: Numbers
+    ) -> Model:
+        """The model in which those of `free` are free that the map can read."""
+        cells = {name: found for name in free if (found := _cells_of(scenario, name))}
+        draws = _draw_starts(scenario, {name: free[name] for name in cells}, typical)
+        return cls(Community.founding(scenario), tuple(species), draws, cells)
+
+    def keeping(self, names: Sequence[str]) -> Model:
+        return replace(self, draws={name: self.draws[name] for name in names})
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.community.scenario
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.draws)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lowest and the highest value that the system allows, as (end, parameter)."""
+        fields = self.scenario.system.Parameters.model_fields
+        return np.array([limits_of(fields[name]) for name in self.draws]).reshape(-1, 2).T
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        def scale(draws: np.ndarray) -> float:
+            # Draws spread over factors lie mostly below their mean; even ones do not.
+            by_factors = draws.min() > 0 and np.median(draws) < 0.9 * draws.mean()
+            return draws.min() * _LINEAR_BELOW if by_factors else np.abs(draws).max() / 2
+
+        return np.array([scale(draws) for draws in self.draws.values()])
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest position of a search, as (end, parameter)."""
+        reach = np.array([min(_REACH * np.abs(d).max(), 1e14) for d in self.draws.values()])
+        bounds = np.clip(self.limits, -reach, reach)
+        fields = self.scenario.system.Parameters.model_fields
+        strict = [any(hasattr(rule, "gt") for rule in fields[name].metadata) for name in self.draws]
+        bounds[0] += 1e-9 * self.scales * strict
+        return np.arcsinh(bounds / self.scales)
+
+    @cached_property
+    def starts(self) -> np.ndarray:
+        """Positions, as (start, parameter). The first has the scenario's own values."""
+        own = [getattr(self.scenario.parameters, name) for name in self.draws]
+        drawn = np.array(list(self.draws.values())).reshape(-1, CANDIDATES).T
+        return np.array([self.position_of(values) for values in (np.array(own), *drawn)])
+
+    def position_of(self, values: np.ndarray) -> np.ndarray:
+        return np.clip(np.arcsinh(values / self.scales), *self.bounds)
+
+    def values_at(self, position: np.ndarray) -> np.ndarray:
+        return np.clip(self.scales * np.sinh(position), *self.limits)
+
+    def estimates_at(self, position: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.draws, self.values_at(position).tolist(), strict=True))
+
+    def climb(self, series: Series, start: np.ndarray, *, holding: int | None = None) -> Summit:
+        """The nearest summit, with one parameter perhaps held where it starts."""
+        position, (lowest, highest) = start.copy(), self.bounds.copy()
+        if holding is not None:
+            lowest[holding] = highest[holding] = start[holding]
+        tolerance = _TOLERANCE if holding is None else 1e3 * _TOLERANCE
+        found = climbing.climb(
+            self._wiring(), series, position, lowest, highest, _MOST_STEPS, tolerance
+        )
+        return Summit(position, *found)
+
+    def height_at(self, series: Series, position: np.ndarray) -> float:
+        return float(climbing.climb(self._wiring(), series, position, *self.bounds, 0, 0.0)[0])
+
+    def states(self, series: Series, position: np.ndarray) -> np.ndarray:
+        """Each row's predicted state: meaningless early in a stretch, NaN if the map objects."""
+        return self._run(series, position, np.zeros((0, 0)), 0.0)[1]
+
+    def predictions(self, series: Series, position: np.ndarray) -> np.ndarray:
+        return self.states(series, position)[:, self.places]
+
+    def shocked_counts(
+        self, series: Series, position: np.ndarray, shocks: np.ndarray, remnant: float
+    ) -> np.ndarray:
+        """New counts that open as the series' stretches do, and then follow the shocked map."""
+        return self._run(series, position, shocks, remnant)[0]
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each species' place in the state."""
+        totals = {total.name: total for total in census_totals(self.scenario)}
+        places = [np.flatnonzero(self.community.weights(totals[name])) for name in self.species]
+        for name, found in zip(self.species, places, strict=True):
+            if len(found) != 1:
+                raise InputError(
+                    f"{self.scenario.name} cannot be fitted: its state splits {name} into "
+                    f"{len(found)} types or classes, which a count does not tell apart."
+                )
+        return np.concatenate(places)
+
+    def _run(
+        self, series: Series, position: np.ndarray, shocks: np.ndarray, remnant: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        counts = series.counts.copy()
+        states = np.zeros((len(counts), self.community.dimension))
+        try:
+            run_along(self._wiring(), series, position, shocks, remnant, counts, states)
+        except MapFault:
+            counts[:], states[:] = np.nan, np.nan
+        return counts, states
+
+    @cached_property
+    def _links(self) -> np.ndarray:
+        links = [(free, *at) for free, name in enumerate(self.draws) for at in self.cells[name]]
+        return np.array(links, np.int64).reshape(-1, 4)
+
+    def _wiring(self) -> Wiring:
+        """With a copy of the map's values, since kernels write into them."""
+        address, *arrays, table = self.community.compiled
+        parameters, hosts, wasps = (array.copy() for array in arrays)
+        compiled = CompiledMap(address, parameters, hosts, wasps, table)
+        return Wiring(compiled, self.community.dimension, self.places, self._links, self.scales)
+
+
+def _cells_of(scenario: Scenario, name: str) -> list[tuple[int, int, int]]:
+    """The cells of the compiled map that follow a parameter: its own, and any traits.
+
+    There are none if it reaches the map by way of Python, which a kernel cannot call.
+    """
+    value = getattr(scenario.parameters, name)
+    before = Community.founding(scenario).compiled
+    for other in (value + 1e-3 * (abs(value) or 1), value - 1e-3 * (abs(value) or 1)):
+        try:
+            after = Community.founding(scenario.replace({name: other})).compiled
+        except InputError:
+            continue
+        cells = []
+        for array, (old, new) in enumerate(zip(before[1:4], after[1:4], strict=True)):
+            if old.shape != new.shape or np.any(new[old != new] != other):
+                return []
+            cells += [(array, *at) for at in np.argwhere(np.atleast_2d(old != new)).tolist()]
+        return cells if np.array_equal(before.table, after.table) else []
+    return []
+
+
+def _draw_starts(
+    scenario: Scenario, free: Mapping[str, Free], typical: Numbers
+) -> dict[str, np.ndarray]:
+    """A low-discrepancy design over the ranges, so that a fit needs no seed."""
+    multiples = {}
+    for (name, wanted), shares in zip(free.items(), _spread(len(free)), strict=True):
+        if wanted.low > 0:
+            multiples[name] = wanted.low * (wanted.high / wanted.low) ** shares
+        else:
+            multiples[name] = wanted.low + (wanted.high - wanted.low) * shares
+    fixed = dict(scenario.parameters)
+    starts = [fixed | {name: multiples[name][at] for name in free} for at in range(CANDIDATES)]
+    return {
+        name: multiples[name] * [wanted.unit(typical, drawn) for drawn in starts]
+        for name, wanted in free.items()
+    }
+
+
+def _spread(dimensions: int) -> np.ndarray:
+    """Richtmyer's points in the unit cube, as (dimension, point)."""
+    primes = (n for n in range(2, 10**4) if all(n % d for d in range(2, math.isqrt(n) + 1)))
+    strides = np.sqrt([next(primes) for _ in range(dimensions)])
+    return (0.5 + np.outer(strides, np.arange(CANDIDATES))) % 1

@@ -1,0 +1,82 @@
+from contextlib import nullcontext
+from typing import Annotated
+
+import typer
+
+from bruchid.app import counting, options, terminal
+
+
+def command(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Counts, as CSV, TSV or Excel.")],
+    system: Annotated[
+        str, typer.Option(metavar="NAME", help="A preset, such as two-wasps, or a scenario file.")
+    ],
+    fix: Annotated[
+        list[str] | None,
+        typer.Option("--fix", "--set", metavar="NAME=VALUE", help="Hold a parameter; repeatable."),
+    ] = None,
+    scale: Annotated[
+        counting.ScaleName, typer.Option(help="The scale on which the noise is normal.")
+    ] = counting.ScaleName.sqrt,
+    starts: Annotated[int | None, typer.Option(help="Starting points to search from.")] = None,
+    bootstrap: Annotated[
+        int, typer.Option(metavar="N", help="Refit N resampled series, to ask how sure chaos is.")
+    ] = 0,
+    columns: counting.Columns = None,
+    only: counting.Only = None,
+    interval: counting.Interval = None,
+    average_repeats: counting.AverageRepeats = False,
+    sheet: counting.Sheet = None,
+    decimal: counting.Decimal = None,
+    encoding: counting.Encoding = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    figure_format: options.Format = options.FigureFormat.png,
+    json: options.Json = False,
+) -> None:
+    """Fit a system to your own counts, and write it as a scenario."""
+    from bruchid.abm import store
+    from bruchid.analysis.fitting.fit import STARTS, fit
+    from bruchid.app.reports.fitting import SCENARIO_FILE, fit_values, ranking, write_fit
+
+    reading = counting.reading_options(
+        columns,
+        only,
+        interval=interval,
+        average_repeats=average_repeats,
+        sheet=sheet,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    fixed = options.assignments(fix, "--fix")
+    # It says whether a result's recorded Python may run, and is no parameter.
+    scenario = options.scenario_from(system, None, run_python=fixed.pop("run_python", None))
+    counts = counting.read_and_tell(file, scenario, reading, json=json)
+    starts = STARTS if starts is None else starts
+    asked: dict = {"scale": scale.value, "fix": fixed, "starts": starts, "bootstrap": bootstrap}
+    folder = out or store.default_folder("fit", counts.name)
+    with store.new_result(folder, overwrite=overwrite) as draft:
+        bar = terminal.progress_bar("bootstrap") if bootstrap else nullcontext()
+        with bar as progress:
+            found = fit(counts, scenario, **asked, seed=seed, jobs=jobs, progress=progress)
+        write_fit(found, draft, figure_format, file=file, system=system, **reading, **asked)
+
+    if json:
+        terminal.say_json(fit_values(found) | {"scenario": folder / SCENARIO_FILE, "out": folder})
+    else:
+        terminal.say()
+        terminal.say_table(
+            ["parameter", "estimate", "95% from", "to", ""], found.parameters.itertuples()
+        )
+        if len(found.models) > 1:
+            terminal.say()
+            table = ranking(found)
+            terminal.say_table(list(table.columns), table.itertuples(index=False))
+        seeded = f" Seed {found.scenario.settings.seed}." if bootstrap else ""
+        for paragraph in ("", found.summary, found.dynamics + seeded, ""):
+            terminal.say(paragraph)
+        terminal.say(f"Scenario: {folder / SCENARIO_FILE}")
+        terminal.say(f"Report: {folder / 'report.html'}")
+    counting.warn(found.warnings)

@@ -1,0 +1,162 @@
+"""The result folders of `fit`, and of `lyapunov` for a file of counts."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bruchid.abm import store
+from bruchid.analysis.counts.exponent import SeriesExponents
+from bruchid.analysis.counts.reading import Counts
+from bruchid.analysis.figures.counts import MOST_REPLICATES
+from bruchid.analysis.fitting.fit import Fit
+from bruchid.analysis.fitting.fitted import FIXED
+from bruchid.app.reports.page import Report, describe
+from bruchid.scenarios.writing import to_toml
+
+SCENARIO_FILE = "scenario.toml"
+
+
+def fit_values(found: Fit) -> dict[str, Any]:
+    """What goes into the command's JSON, and into run.json."""
+    refits = found.bootstrap
+    return {
+        "parameters": found.parameters.to_dict("index"),
+        "log_likelihood": found.log_likelihood,
+        "converged": found.converged,
+        "scale": found.scale.name,
+        "not_fitted": found.not_fitted,
+        "covariance": found.covariance.to_dict(),
+        "models": found.models.to_dict("records"),
+        "skill": found.skill.set_index("species").to_dict("index"),
+        "checks": found.checks.to_dict("records"),
+        "exponent": found.exponent,
+        "attractor": found.attractor,
+        "bootstrap": refits
+        and {
+            "refits": len(refits.refits),
+            "failed": refits.failed,
+            "low": refits.low,
+            "high": refits.high,
+            "shares": refits.shares,
+        },
+        "read": found.counts.notes,
+        "warnings": found.warnings,
+        "seed": found.scenario.settings.seed,
+    }
+
+
+def ranking(found: Fit) -> pd.DataFrame:
+    """The models, as a reader wants them."""
+    models = found.models
+    return pd.DataFrame(
+        {
+            "model": models["model"],
+            "log-likelihood": models["log_likelihood"].map("{:.2f}".format),
+            "ΔAIC": models["delta_aic"].map("{:.1f}".format),
+            "p, if nested": models["p_value"].map("{:.2g}".format),
+            "--fix": models["fix"],
+        }
+    )
+
+
+def write_fit(found: Fit, folder: Path, extra_format: str, **asked: Any) -> None:
+    scenario, figures = found.scenario, found.figures()
+    store.write_manifest(folder, "fit", scenario, options=asked, **fit_values(found))
+    (folder / SCENARIO_FILE).write_text(to_toml(scenario), encoding="utf-8")
+    tables = {
+        "census": found.counts.table,
+        "parameters": found.parameters.reset_index(),
+        "models": found.models,
+        "predictions": found.predictions,
+    }
+    if found.bootstrap:
+        tables["bootstrap"] = found.bootstrap.refits
+    for name, table in tables.items():
+        store.write_table(table, folder / f"{name}.csv")
+
+    title = f"{scenario.system.name}, fitted to {found.counts.name}"
+    report = Report(folder, title, describe(scenario), extra_format)
+    if not found.converged:
+        report.verdict(False, "The fit did not converge")
+    report.text(found.summary, *_as_sentences(found.warnings))
+    report.figure(
+        "series",
+        figures["series"],
+        f"The counts of up to {MOST_REPLICATES} replicates, each beside its prediction from "
+        "those before it.",
+    )
+
+    report.heading("Estimates")
+    report.table(found.parameters.reset_index())
+    free = int((found.parameters["note"] != FIXED).sum())
+    report.text(f"Low and high bound the 95% profile-likelihood intervals of {free} estimates.")
+    if found.not_fitted:
+        report.text(f"Not fitted, as they have no effect here: {', '.join(found.not_fitted)}.")
+    report.table(found.covariance.reset_index(names=""), folded_under="The residuals' covariance")
+    if len(found.models) > 1:
+        report.heading("Rival models")
+        report.table(ranking(found))
+        report.text(
+            "Models within about 2 of the lowest AIC are as good as it. A small p says that the "
+            "simpler model fits clearly worse than the fitted one."
+        )
+
+    report.heading("One step ahead")
+    report.figure("one_step", figures["one_step"], "A perfect prediction lies on the line.")
+    report.table(found.skill)
+    report.figure(
+        "residuals",
+        figures["residuals"],
+        "If the model is right, the residuals show no trend or funnel, and lie along the lines.",
+    )
+    report.table(found.checks, folded_under="The checks of the residuals")
+
+    report.heading("Is it chaotic?")
+    report.text(found.dynamics)
+    if "exponents" in figures:
+        caption = f"The refitted maps, by their attractors. Seed {scenario.settings.seed}."
+        report.figure("exponents", figures["exponents"], caption)
+    elif not found.bootstrap:
+        report.text("To see how sure that is, run again with --bootstrap 1000.")
+    _how_it_was_read(report, found.counts)
+    report.scenario(scenario)
+    report.write()
+
+
+def exponent_values(found: SeriesExponents) -> dict[str, Any]:
+    names = ("exponent", "low", "high", "attractor", "species", "warnings", "seed")
+    values = {name: getattr(found, name) for name in names}
+    return values | {"estimates": found.table.to_dict("records"), "read": found.counts.notes}
+
+
+def write_exponents(found: SeriesExponents, folder: Path, extra_format: str, **asked: Any) -> None:
+    store.write_manifest(folder, "lyapunov", None, options=asked, **exponent_values(found))
+    store.write_table(found.counts.table, folder / "census.csv")
+    store.write_table(found.table, folder / "exponents.csv")
+
+    figures, subtitle = found.figures(), f"Model-free exponents. Seed {found.seed}."
+    report = Report(folder, f"{found.counts.name}: is it chaotic?", subtitle, extra_format)
+    report.text(found.summary, *_as_sentences(found.warnings))
+    report.figure(
+        "exponents",
+        figures["exponents"],
+        "Each method learns the next count from the last few, LENNS with a small neural net and "
+        "RSM with a polynomial, and then follows a small difference along the series. "
+        "Bars are 95% intervals.",
+    )
+    report.table(found.table)
+    caption = f"Up to {MOST_REPLICATES} replicates, and each count against the one before."
+    report.figure("series", figures["series"], caption)
+    _how_it_was_read(report, found.counts)
+    report.write()
+
+
+def _as_sentences(warnings: tuple[str, ...]) -> list[str]:
+    return [f"Warning: {warning}" for warning in warnings]
+
+
+def _how_it_was_read(report: Report, counts: Counts) -> None:
+    report.heading("How the file was read")
+    report.text(f"{'; '.join(counts.notes)}.")
+    report.table(counts.table, folded_under="The counts")
