@@ -28,9 +28,8 @@ class Ricker(System):
     def life_cycle(self, cage: Cage, p: RickerParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
-    def brood(self, p: RickerParameters, hosts: Sequence[Mapping[str, float]] = ()) -> float:
-        types = hosts or [dict(p)]
-        return max(1.0, *(max(math.exp(t["log_growth"]), t["wasp_yield"]) for t in types))
+    def brood(self, p: RickerParameters, hosts: Sequence[Mapping[str, float]]) -> float:
+        return max(1.0, *(max(math.exp(t["log_growth"]), t["wasp_yield"]) for t in hosts))
 
     def eggs_per_founder(self, p: RickerParameters) -> float:
         return max(p.wasp_yield, math.exp(p.log_growth - p.crowding * p.initial_hosts))

@@ -43,7 +43,8 @@ def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
     yield "scramble"
 
     stages.survive(cage, adults, cage.hosts["adult_survival"])
-    stages.mutate(cage, larvae)
+    # All the heritable traits are those of adults, so only survivors' mutations can matter.
+    stages.mutate(cage, cage["emerging"])
     cage["hosts"] = Cohort.join([adults, cage.cohorts.pop("emerging")])
 
 
