@@ -51,7 +51,7 @@ class Attractor:
 
     def lost_since(self, start: np.ndarray) -> list[str]:
         """The census totals that had members in the state `start`, and have none here."""
-        community, present = self.community, self.states.any(axis=0)
+        community, present = self.community, np.asarray(self.states.any(axis=0))
         if self.kind == EXPLODING or np.array_equal(present, start != 0):
             return []
         totals = [column for column in community.columns if isinstance(column, Total)]

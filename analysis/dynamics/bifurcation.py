@@ -20,13 +20,13 @@ from bruchid.analysis.dynamics.attractor import (
     total_names,
     whole_number,
 )
-from bruchid.analysis.dynamics.grids import over_grid
+from bruchid.analysis.dynamics.grids import listed, over_grid
 from bruchid.analysis.dynamics.settling import after_releases
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STATES_SHOWN = 200
+_STATES_SHOWN, _STATES_IN_ALL = 200, 10**6
 
 
 @dataclass(frozen=True)
@@ -71,15 +71,15 @@ def bifurcation(
     founding = Community.founding(scenario)
     steps = affordable(10_000, founding) if steps is None else steps
     measured = whole_number("steps", steps, FEWEST_STEPS, MOST_STEPS)
+    first_axis = listed(*next(iter(vary.items()))) if vary else [None]
+    shown = int(np.clip(_STATES_IN_ALL // len(first_axis), 8, _STATES_SHOWN))
 
     def examine(cell: Scenario) -> tuple[tuple[Any, ...], dict[str, np.ndarray]]:
         pedigree, start, _ = after_releases(cell)
         community = pedigree.community
-        found = find_attractor(
-            community, start, steps=measured, burn_in=5 * measured, kept=_STATES_SHOWN
-        )
+        found = find_attractor(community, start, steps=measured, burn_in=5 * measured, kept=shown)
         lost = ", ".join(found.lost_since(start))
-        census = community.census(found.states[:_STATES_SHOWN]) if len(vary) == 1 else {}
+        census = community.census(found.states[:shown]) if len(vary) == 1 else {}
         return (found.kind, found.period, found.exponent, found.error, lost), census
 
     cells, answers = over_grid(scenario, vary, examine, jobs, progress)

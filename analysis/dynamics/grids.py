@@ -30,7 +30,7 @@ def over_grid(
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, list[Answer]]:
     """A table of the grid's cells, and the answer in each."""
-    axes = {name: _listed(name, values) for name, values in vary.items()}
+    axes = {name: listed(name, values) for name, values in vary.items()}
     if not 1 <= len(axes) <= 2:
         raise InputError(
             f"{len(axes)} parameters are varied, but it must be one or two, "
@@ -69,11 +69,11 @@ def in_threads(
     return answers
 
 
-def _listed(name: str, values: Sequence[Any]) -> list[Any]:
+def listed(name: str, values: Sequence[Any]) -> list[Any]:
     try:
-        listed = [] if isinstance(values, str) else list(dict.fromkeys(values))
+        distinct = [] if isinstance(values, str) else list(dict.fromkeys(values))
     except TypeError:
-        listed = []
-    if not listed:
+        distinct = []
+    if not distinct:
         raise InputError(f"the values of {name} must be a list of numbers, such as [0.1, 0.2].")
-    return listed
+    return distinct

@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm import limits
+from bruchid.abm.community import Community
 from bruchid.abm.engine import Progress
+from bruchid.abm.errors import InputError
 from bruchid.abm.scenario import Scenario
 from bruchid.abm.system import Exhibit
-from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, whole_number
+from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, affordable, whole_number
 from bruchid.analysis.dynamics.grids import over_grid
 from bruchid.analysis.evolution import singular
 from bruchid.analysis.evolution.landscape import Landscape, invasibility
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_STEPS = 10**6
-_PLOTTED_VALUES, _PLOTTED_STEPS = 121, 3_000
+_PLOTTED_VALUES, _PLOTTED_STEPS = 81, 2_000
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Ess:
     """Tables are pandas tables. With `vary`, each begins with the varied parameters.
 
     Where a system solves for its own strategy, `exhibit` has it, `trait` is None, and `outcomes`
-    has the exhibit's numbers for each cell.
+    has the exhibit's numbers for each cell, empty where there is no solution.
     """
 
     scenario: Scenario = field(repr=False)
@@ -52,7 +54,8 @@ class Ess:
         scenario = with_evolving_trait(self.scenario)
         evolution = evolution_of(scenario)
         values = np.linspace(evolution.low, evolution.high, _PLOTTED_VALUES).tolist()
-        return invasibility(scenario, values, _PLOTTED_STEPS, self.jobs)
+        steps = affordable(_PLOTTED_STEPS, Community.founding(scenario))
+        return invasibility(scenario, values, steps, self.jobs)
 
     @property
     def summary(self) -> str:
@@ -86,11 +89,11 @@ def ess(
 
     The trait, its range and its trade-offs are the scenario's [evolution]; `trait` picks another.
     `vary` gives values of one or two parameters. On a loop or in chaos, fitness is averaged over
-    `steps`: 20,000, or 2,000 in each cell of a grid.
+    `steps`: 20,000, or 2,000 in each cell of a grid, or fewer for a large state.
     """
     limits.resolve_jobs(jobs)
     if steps is None:
-        steps = 2_000 if vary else 20_000
+        steps = affordable(2_000 if vary else 20_000, Community.founding(scenario))
     averaged = whole_number("steps", steps, FEWEST_STEPS, _MOST_STEPS)
     if trait is None and (exhibit := scenario.system.ess(scenario)):
         return _own_solution(scenario, exhibit, vary, jobs, progress)
@@ -138,8 +141,11 @@ def _own_solution(
     progress: Progress | None,
 ) -> Ess:
     def solve(cell: Scenario) -> Mapping[str, Any]:
-        solved = cell.system.ess(cell)
-        return solved.values if solved else {}
+        try:
+            solved = cell.system.ess(cell)
+        except InputError:
+            solved = None
+        return solved.values if solved else dict.fromkeys(exhibit.values, math.nan)
 
     outcomes = pd.DataFrame([exhibit.values])
     if vary:

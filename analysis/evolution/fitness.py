@@ -12,6 +12,7 @@ import numpy as np
 
 from bruchid.abm.community import Community
 from bruchid.abm.compiling import kernel
+from bruchid.abm.errors import InputError
 from bruchid.abm.maps import CompiledMap, advance
 from bruchid.abm.system import Guild
 from bruchid.analysis.dynamics.averages import WINDOWS, window_means
@@ -19,6 +20,7 @@ from bruchid.analysis.dynamics.settling import UNBOUNDED, copy_into, settle
 from bruchid.analysis.evolution.traits import same_species
 
 _TRACE = 1e-10  # The mutant's density, as a share of its species'.
+_MOST_NUMBERS_HELD = 5 * 10**7
 
 
 class Invader(NamedTuple):
@@ -37,7 +39,16 @@ def prepare(community: Community, guild: Guild, slot: int) -> tuple[CompiledMap,
     every = np.arange(community.dimension)
     species = [community.block(every, name)[:, kin].ravel() for name in community.members(guild)]
     invader = Invader(traits, slot, community.places(guild, slot), np.concatenate(species))
-    return community.compiled._replace(**{guild: traits}), invader
+    if guild == "hosts":
+        return community.compiled._replace(hosts=traits), invader
+    return community.compiled._replace(wasps=traits), invader
+
+
+def check_orbit_fits(steps: int, community: Community) -> None:
+    """A loop or chaos is held in memory while mutants are tried on it."""
+    most = _MOST_NUMBERS_HELD // community.dimension
+    if steps > most:
+        raise InputError(f"steps is {steps:,}, but a state this large allows at most {most:,}.")
 
 
 @kernel
@@ -63,14 +74,14 @@ def growth_when_rare(
         copy_into(now, orbit[phase])
         species = 0.0
         for place in invader.species_places:
-            species += now[place]
+            species += float(now[place])
         trace = _TRACE * (species if species > 0 else 1.0)
         for stage in range(places.size):
             now[places[stage]] = trace * stages[stage]
         advance(compiled, now, after)
         grown = 0.0
         for place in places:
-            grown += after[place]
+            grown += float(after[place])
         if not grown > 0:
             means.fill(-math.inf if grown == 0 else math.nan)
             return
@@ -84,7 +95,7 @@ def growth_when_rare(
             for stage in range(places.size):
                 shift += abs(stages[stage] - stages_before[stage])
                 stages_before[stage] = stages[stage]
-            if cyclic and shift < 1e-14:
+            if cyclic and shift < 1e-13:
                 means.fill(over_turn / len(orbit))
                 return
             phase, over_turn = 0, 0.0

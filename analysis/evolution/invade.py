@@ -31,7 +31,7 @@ from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.dynamics.settling import after_releases
 from bruchid.analysis.evolution import establishment
 from bruchid.analysis.evolution.establishment import Introduction, Proportion
-from bruchid.analysis.evolution.fitness import growth_when_rare, prepare
+from bruchid.analysis.evolution.fitness import check_orbit_fits, growth_when_rare, prepare
 from bruchid.analysis.evolution.traits import add_type, heritable_traits, same_species
 
 if TYPE_CHECKING:
@@ -169,6 +169,7 @@ def _in_the_map(
     residents = pedigree.community
     steps = affordable(100_000, residents) if steps is None else steps
     steps = whole_number("steps", steps, FEWEST_STEPS, _MOST_STEPS)
+    check_orbit_fits(steps, residents)
     burn_in = max(steps, affordable(100_000, residents))
     attractor = find_attractor(residents, start, steps=steps, burn_in=burn_in, kept=steps)
     if attractor.kind == EXPLODING:

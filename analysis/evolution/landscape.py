@@ -12,7 +12,7 @@ from bruchid.analysis.dynamics.averages import mean_and_error
 from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.dynamics.settling import NEGLIGIBLE, after_releases
 from bruchid.analysis.evolution import traits
-from bruchid.analysis.evolution.fitness import prepare, survey
+from bruchid.analysis.evolution.fitness import check_orbit_fits, prepare, survey
 
 LEAST_VIABLE_DENSITY = 1e-8
 
@@ -48,7 +48,8 @@ class Landscape:
         traits.pool_species(community, self._start, guild, self._resident)
         self._compiled, self._invader = prepare(community, guild, mutant)
         self._rows: dict[float, list[float]] = {}
-        self.steps = affordable(steps, community)
+        check_orbit_fits(steps, community)
+        self.steps = steps
         self._long_wait = affordable(round(25 / _SLOWEST_DECLINE), community)
 
     def read(self, residents: np.ndarray, mutants: np.ndarray) -> Readings:

@@ -69,7 +69,7 @@ def draw_paths(axes: Axes, history: History, trait: str | None = None, name: str
 @styled
 def muller_figure(evolved: Evolved) -> Figure:
     sides, trait = _sides(evolved), evolved.traits[0]
-    values = np.concatenate([_first(history)[trait] for history in sides.values()])
+    values = np.concatenate([_visible(history, trait) for history in sides.values()])
     shades = ScalarMappable(Normalize(values.min(), values.max()) if len(values) else None)
     shades.set_cmap(colormaps["viridis"])
     figure, all_axes = _side_by_side(sides, lambda axes, side: draw_muller(axes, side, shades))
@@ -141,6 +141,13 @@ def _side_by_side(
 
 def _first(history: History) -> pd.DataFrame:
     return history.pedigree[history.pedigree["replicate"] == 0].set_index("lineage")
+
+
+def _visible(history: History, trait: str) -> pd.Series:
+    """The trait of each lineage that ever holds a hundredth of the first replicate."""
+    rows = history.lineages[history.lineages["replicate"] == 0]
+    common = rows["number"] >= 0.01 * rows.groupby("step")["number"].transform("sum")
+    return _first(history)[trait].loc[rows["lineage"][common].unique()]
 
 
 def _label(axes: Axes, history: History, quantity: str) -> None:

@@ -1,6 +1,7 @@
 """A class or a number for each cell of a grid of two parameters."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,13 +31,18 @@ def draw_regions(
             axes.fill([], [], color=colour, label=label(name))
     hatched, meaning = hatching[0].to_numpy(), hatching[1]
     if hatched.any():
-        look = {"facecolor": "none", "edgecolor": BLACK, "linewidth": 0, "hatch": "///"}
+        look: dict[str, Any] = {
+            "facecolor": "none",
+            "edgecolor": BLACK,
+            "linewidth": 0,
+            "hatch": "///",
+        }
         corners = ((0, 0), (1, 0), (1, 1), (0, 1))
         squares = [
             [(column_edges[column + right], row_edges[row + above]) for right, above in corners]
             for column, row in zip(columns[hatched], rows[hatched], strict=True)
         ]
-        axes.add_collection(PolyCollection(squares, **look))  # type: ignore[arg-type]
+        axes.add_collection(PolyCollection(squares, **look))
         axes.fill([], [], label=meaning, **look)
 
 

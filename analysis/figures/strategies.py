@@ -86,7 +86,7 @@ def draw_gradient(axes: Axes, found: Ess) -> None:
     # A steep end of the range would flatten the crossings, which are the point.
     usual = slope.abs().quantile(0.5)
     if slope.abs().max() > 20 * usual > 0:
-        axes.set_ylim(np.clip(axes.get_ylim(), -10 * usual, 10 * usual))
+        axes.set_ylim(*np.clip(axes.get_ylim(), -10 * usual, 10 * usual))
     _shade_not_viable(axes, found.strategies)
     at = found.strategies["value"]
     heights = np.clip(np.interp(at, values, slope.fillna(0)), *axes.get_ylim())

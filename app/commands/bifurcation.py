@@ -27,10 +27,11 @@ def command(
 
     scenario = options.scenario_from(source, changes, seed=seed)
     asked = asked_for("bifurcation", source, changes, vary=options.grid(vary), steps=steps)
+    asked.setdefault("vary", {})
     folder = out or store.default_folder("bifurcation", scenario.name)
     with store.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
-            found = bifurcation(scenario, **{"vary": {}} | asked, jobs=jobs, progress=progress)
+            found = bifurcation(scenario, **asked, jobs=jobs, progress=progress)
         write_bifurcation(found, draft, figure_format, **asked)
 
     if json:

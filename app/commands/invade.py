@@ -46,10 +46,11 @@ def command(
         steps=steps,
         replicates=replicates,
     )
+    asked.setdefault("mutant", {})
     folder = out or store.default_folder("invade", scenario.name)
     with store.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
-            invasion = invade(scenario, **{"mutant": {}} | asked, jobs=jobs, progress=progress)
+            invasion = invade(scenario, **asked, jobs=jobs, progress=progress)
         write_invasion(invasion, draft, figure_format, **asked)
 
     if json:

@@ -119,8 +119,10 @@ def test_the_outcome_map_is_the_same_for_any_jobs():
 
 
 def test_a_system_with_its_own_solution_is_asked_in_each_cell():
-    found = ess(load("season"), vary={"eggs": [10_000, 300_000]})
-    assert found.outcomes["t3"].tolist() == pytest.approx([60.99, 54.61], abs=0.01)
+    found = ess(load("season"), vary={"eggs": [10_000, 300_000, 10**6]})
+    assert found.outcomes["t3"].tolist() == pytest.approx(
+        [60.99, 54.61, math.nan], abs=0.01, nan_ok=True
+    )
 
 
 def test_with_no_trait_nothing_evolves():

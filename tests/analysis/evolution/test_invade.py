@@ -117,6 +117,7 @@ def test_no_successes_still_leave_an_interval():
         (load("contest"), {"mutant": {"beans": 3}}, "no trait 'beans'"),
         (load("contest"), {"mutant": {"q": 1}, "engine": "agents", "number": 0}, "number is 0"),
         (load("contest"), {"mutant": {"q": 1}, "engine": "agents", "number": 10**9}, "ceiling"),
+        (load("season"), {"mutant": {"hatching": 25}, "steps": 10**6}, "a state this large"),
         (load("cannibalism"), {"mutant": {"q": 1, "fecundity": 2}}, "one guild"),
         (load("two-wasps"), {"mutant": {"species": 0.5}}, "choose: 0, 1"),
         (load("ricker", crowding=0, initial_wasps=0), {"mutant": {"attack": 1}}, "without bound"),
