@@ -19,7 +19,7 @@ HOST_WORDS = ("host", "weevil", "beetle", "prey")
 LIVE_WORDS, DEAD_WORDS = {"live", "alive", "living"}, {"dead"}
 
 _FILLERS = {"no", "nr", "n", "id", "of", "number", "count", "total", "adult", "per", "in"}
-_TIME_FILLERS = {"sampling", "sample", "elapsed", "since", "start", "d", "iso"}
+_TIME_FILLERS = {"serie", "sampling", "sample", "elapsed", "since", "start", "d", "iso"}
 _NOT_COUNTS = {"mean", "initial", "percent", "percentage", "sd", "se", "head"} | {
     "temperature",
     "temp",

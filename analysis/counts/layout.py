@@ -66,6 +66,11 @@ def find_roles(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
         if role != "status" or any(map(headings.is_dead, set(table.columns[place]))):
             roles[role] = [place]
             taken.append(place)
+    if "species" in roles and "species" not in chosen and "count" not in roles:
+        rest = [h for i, h in enumerate(table.header) if i not in taken and _is_numeric(table, i)]
+        named = {tuple(headings.species_words(h)) for h in rest if headings.may_be_counts(h)}
+        if len(named) > 1 or any(word in headings.HOST_WORDS for own in named for word in own):
+            del roles["species"]  # The species have columns, so this one labels something else.
     if "species" not in roles and "status" not in roles:
         roles.pop("count", None)
     return roles

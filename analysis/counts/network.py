@@ -62,10 +62,12 @@ def estimate_by_network(
     nets = in_threads(lambda start: _trained(*start, following, _STEPS), starts, jobs)
     best = sorted(nets, key=lambda net: net.score)[:BEST_FITS]
 
+    def freedom(net: _Net) -> float:
+        return 1 - len(net.weights) / len(following)
+
     def resample(task: tuple[_Net, np.random.Generator]) -> float:
         net, own = task
-        freedom = 1 - len(net.weights) / len(following)
-        shaken = net.fitted + flipped(following - net.fitted, own) / math.sqrt(freedom)
+        shaken = net.fitted + flipped(following - net.fitted, own) / math.sqrt(freedom(net))
         refit = _trained(net.past, net.weights, shaken, _STEPS_OF_A_REFIT)
         return mean_of_blocks(refit.stretches, own)
 
@@ -77,7 +79,7 @@ def estimate_by_network(
         np.array(in_threads(resample, tasks, jobs)),
         f"{len(best[0].weights) // (lags + 2)} hidden unit(s)",
         lags,
-        1 - best[0].score,
+        float(1 - np.mean((following - best[0].fitted) ** 2) / freedom(best[0]) ** 2),
     )
 
 

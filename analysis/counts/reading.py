@@ -150,7 +150,8 @@ def _tidy(
     tidy = pd.DataFrame(index=first_rows.index)
     for insect, source in sources.items():
         tidy[insect] = total(source.live)
-        note = f"{insect} from {_listing(source.live)}"
+        listing = _listing(source.live)
+        note = f"{'counts' if listing == repr(insect) and not species else insect} from {listing}"
         if source.dead:
             tidy[insect] = _emerged(insect, tidy[insect], total(source.dead), first_rows)
             note += f" and {_listing(source.dead)}, as emerged = live + dead - live before"
@@ -167,8 +168,11 @@ def _tidy(
             f"no column was recognised as {' or '.join(absent)}, and these were not used: "
             f"{', '.join(unused[:12])}. To use one, add --column {absent[0]}=NAME."
         )
+    elif unused and is_long and species:
+        warnings.append(f"the rows of {', '.join(map(repr, unused[:12]))} were not used.")
     elif unused:
         notes.append(f"not used: {', '.join(unused[:12])}")
+    warnings += [f"{name} has no counts at all." for name in tidy if tidy[name].isna().all()]
     notes = [*table.notes, *notes]
     return Counts(
         name, tidy.reset_index(), tuple(notes), tuple(warnings), first_rows.to_numpy(), steps.days

@@ -24,7 +24,7 @@ FAILED = "failed"
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """`refits` has a row for each series: its estimates, exponent and attractor."""
+    """`refits` has a row for each series: its estimates, exponent, attractor and species lost."""
 
     refits: pd.DataFrame = field(repr=False)
     low: float  # The exponent's 95% interval.
@@ -74,13 +74,14 @@ def run_bootstrap(
         try:
             if best.height > -math.inf:
                 found = attractor_at(problem, best.position)
-                return (number, *model.values_at(best.position), found.exponent, found.kind)
+                lost = " ".join(found.lost_since(problem.opening_state(best.position)))
+                return (number, *model.values_at(best.position), found.exponent, found.kind, lost)
         except InputError:
             pass  # The system refuses these estimates together, or its map fails on them.
-        return (number, *[math.nan] * (len(model.names) + 1), FAILED)
+        return (number, *[math.nan] * (len(model.names) + 1), FAILED, "")
 
     rows = in_threads(refit, range(count), jobs, progress)
-    refits = pd.DataFrame(rows, columns=["refit", *model.names, "exponent", "attractor"])
+    refits = pd.DataFrame(rows, columns=["refit", *model.names, "exponent", "attractor", "lost"])
     kinds = refits["attractor"][refits["attractor"] != FAILED]
     low, high = refits["exponent"].quantile([0.025, 0.975])
     shares = {str(kind): share for kind, share in kinds.value_counts(normalize=True).items()}

@@ -98,7 +98,7 @@ def about_the_estimates(estimates: pd.DataFrame, models: pd.DataFrame) -> Iterat
     behind = models["delta_aic"][models["model"] == FITTED].iloc[0]
     if behind > _CLEARLY_BETTER:
         name, setting = models.iloc[0][["model", "fix"]]
-        yield f"the rival '{name}' is better by {behind:.1f} in AIC. Fit it with --fix {setting}."
+        yield f"a rival, {name}, is better by {behind:.1f} in AIC. Fit it with --fix {setting}."
 
 
 def about_the_residuals(skill: pd.DataFrame, checks: pd.DataFrame) -> Iterator[str]:

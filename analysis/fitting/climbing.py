@@ -175,7 +175,7 @@ def _take_step(
     slope: np.ndarray,
     trial: np.ndarray,
 ) -> float:
-    """Fill `trial` with the step, shortened and kept in bounds. Returns the gain that it promises."""
+    """Fill `trial` with the step, shortened and kept in bounds. Returns its promised gain."""
     longest, promised = _LONGEST_STEP, 0.0
     for free in range(step.size):
         longest = max(longest, abs(step[free]))

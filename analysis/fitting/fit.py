@@ -74,6 +74,8 @@ class Fit:
         shares = ", ".join(f"{kind} {share:.1%}" for kind, share in refits.shares.items())
         interval = f" The exponent's 95% interval is {refits.low:z.4f} to {refits.high:z.4f}."
         interval = "" if math.isnan(refits.low) else interval
+        if losing := (refits.refits["lost"] != "").mean():
+            shares += f"; {losing:.1%} lose a species on the way"
         return f"{words}. Of {len(refits.refits):,} bootstrap refits: {shares}.{interval}"
 
     def figures(self) -> dict[str, Figure]:

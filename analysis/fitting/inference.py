@@ -13,6 +13,7 @@ from bruchid.abm.system import Total
 from bruchid.analysis.counts.headings import HOST_WORDS
 
 Numbers = Mapping[str, float]
+Unit = Callable[[Numbers, Mapping[str, Any]], Any]
 
 _ALIASES = {"hosts": HOST_WORDS, "wasps": ("parasitoid", "parasite", "predator", "enemy")}
 
@@ -22,16 +23,16 @@ class Free:
     """A parameter to estimate, and the range in which its searches start.
 
     The range is in multiples of `unit(typical, drawn)`, so that it follows the scale of the
-    counts: `typical` has each species' usual count, and `drawn` the start's other multiples.
-    A search may leave the range.
+    counts: `typical` has each species' usual count, and `drawn` each parameter's multiples, as
+    an array over the starts. A search may leave the range.
     """
 
     low: float
     high: float
-    unit: Callable[[Numbers, Numbers], float] = lambda typical, drawn: 1.0
+    unit: Unit = lambda typical, drawn: 1.0
 
 
-def per(species: str) -> Callable[[Numbers, Numbers], float]:
+def per(species: str) -> Unit:
     """The unit of a rate per individual of this species."""
     return lambda typical, drawn: 1 / typical[species]
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,8 +48,26 @@ class Model:
     ) -> Model:
         """The model in which those of `free` are free that the map can read."""
         cells = {name: found for name in free if (found := _cells_of(scenario, name))}
+        return cls._of(scenario, free, tuple(species), typical, cells)
+
+    def changed(
+        self, changes: Mapping[str, Any], free: Mapping[str, Free], typical: Numbers
+    ) -> Model:
+        """The same with some more parameters fixed."""
+        cells = {name: at for name, at in self.cells.items() if name not in changes}
+        return self._of(self.scenario.replace(changes), free, self.species, typical, cells)
+
+    @classmethod
+    def _of(
+        cls,
+        scenario: Scenario,
+        free: Mapping[str, Free],
+        species: tuple[str, ...],
+        typical: Numbers,
+        cells: Mapping[str, list[tuple[int, int, int]]],
+    ) -> Model:
         draws = _draw_starts(scenario, {name: free[name] for name in cells}, typical)
-        return cls(Community.founding(scenario), tuple(species), draws, cells)
+        return cls(Community.founding(scenario), species, draws, cells)
 
     def keeping(self, names: Sequence[str]) -> Model:
         return replace(self, draws={name: self.draws[name] for name in names})
@@ -92,7 +110,7 @@ class Model:
         """Positions, as (start, parameter). The first has the scenario's own values."""
         own = [getattr(self.scenario.parameters, name) for name in self.draws]
         drawn = np.array(list(self.draws.values())).reshape(-1, CANDIDATES).T
-        return np.array([self.position_of(values) for values in (np.array(own), *drawn)])
+        return self.position_of(np.vstack([own, drawn]))
 
     def position_of(self, values: np.ndarray) -> np.ndarray:
         return np.clip(np.arcsinh(values / self.scales), *self.bounds)
@@ -198,12 +216,8 @@ def _draw_starts(
             multiples[name] = wanted.low * (wanted.high / wanted.low) ** shares
         else:
             multiples[name] = wanted.low + (wanted.high - wanted.low) * shares
-    fixed = dict(scenario.parameters)
-    starts = [fixed | {name: multiples[name][at] for name in free} for at in range(CANDIDATES)]
-    return {
-        name: multiples[name] * [wanted.unit(typical, drawn) for drawn in starts]
-        for name, wanted in free.items()
-    }
+    drawn = dict(scenario.parameters) | multiples
+    return {name: multiples[name] * wanted.unit(typical, drawn) for name, wanted in free.items()}
 
 
 def _spread(dimensions: int) -> np.ndarray:

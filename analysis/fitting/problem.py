@@ -86,13 +86,10 @@ def pose(counts: Counts, scenario: Scenario, scale_name: str, fixed: Sequence[st
     typical = dict.fromkeys(totals, 1.0) | numbers[numbers > 0].median().to_dict()
     inference = inference_of(scenario)
 
-    def model_with(changes: Mapping[str, Any]) -> Model:
-        free = {n: wanted for n, wanted in inference.free.items() if n not in [*fixed, *changes]}
-        return Model.build(scenario.replace(changes), free, species, typical)
-
-    model = model_with({})
+    free = {name: wanted for name, wanted in inference.free.items() if name not in fixed}
+    model = Model.build(scenario, free, species, typical)
     rivals = [
-        Rival(name, model_with(changes), changes)
+        Rival(name, model.changed(changes, free, typical), changes)
         for name, changes in inference.rivals.items()
         if not any(parameter in fixed and parameter in inference.free for parameter in changes)
     ]

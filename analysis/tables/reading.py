@@ -23,6 +23,7 @@ MOST_CELLS = 5_000_000
 _ROWS_SEARCHED = 50
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 _UNIT = re.compile(r"[(\[].*[)\]]|[-:= ]*")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#{3,}$)")  # But not a spreadsheet's error.
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "grand_total"}
 
 
@@ -109,7 +110,7 @@ def _filled(row: list[str]) -> int:
 
 
 def _header_place(rows: list[Row], expected: set[str]) -> int | None:
-    """The row with the most expected names, or else the last full row of words above numbers."""
+    """A full row of words: one with an expected name, or else the last above the numbers."""
     has_values = [any(map(cells.is_value, row)) for _, row in rows]
     widths = Counter(_filled(row) for (_, row), has in zip(rows, has_values, strict=True) if has)
     width = max(widths, key=lambda w: (widths[w], w), default=max(_filled(r) for _, r in rows))
@@ -117,25 +118,24 @@ def _header_place(rows: list[Row], expected: set[str]) -> int | None:
         (i for i, (_, row) in enumerate(rows) if has_values[i] and _filled(row) >= width), None
     )
 
-    def merit(place: int) -> tuple[int, int, int]:
-        row = rows[place][1]
-        known = len(expected & {cells.key(name) for name in row})
-        return known, min(_filled(row), width), -place if first_data is None else place
+    def is_known(row: list[str]) -> bool:
+        return not expected.isdisjoint(map(cells.key, row))
+
+    def merit(place: int) -> tuple[bool, bool, int, int]:
+        row, nearness = rows[place][1], -place if first_data is None else place
+        return 2 * _filled(row) > width, is_known(row), min(_filled(row), width), nearness
 
     candidates = [
         place
         for place, (_, row) in enumerate(rows)
-        if (merit(place)[0] and (not has_values[place] or place == first_data))
-        or (
-            (first_data is None or place < first_data)
-            and not has_values[place]
-            and not all(_UNIT.fullmatch(name) or cells.is_missing(name) for name in row)
-        )
+        if not has_values[place]
+        and (is_known(row) or first_data is None or place < first_data)
+        and not all(_UNIT.fullmatch(name) or cells.is_missing(name) for name in row)
     ]
-    full = [place for place in candidates if 2 * _filled(rows[place][1]) > width]
-    best = max(
-        full or candidates, key=lambda place: (merit(place)[0] > 0, *merit(place)[1:]), default=None
-    )
+    best = max(candidates, key=merit, default=None)
+    if (best is None or not merit(best)[0]) and first_data is not None:
+        # Some headings may be numbers, as in day,1,2,3.
+        best = first_data if is_known(rows[first_data][1]) else best
     if best is None:
         return None
     # A header that is repeated further down counts where it first stands.
@@ -151,11 +151,10 @@ def _body(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
         is_alone = _filled(row) == 1 < _filled(header) and not cells.is_value(first)
         return cells.key(first) in _SUMMARIES or (is_prose and len(row) < len(header)) or is_alone
 
-    kept = [
-        (number, row)
-        for number, row in rows
-        if row != header and not (row[0].startswith("#") and not cells.is_missing(row[0]))
-    ]
+    comments = {number for number, row in rows if _COMMENT.match(row[0])}
+    if 2 * len(comments) > len(rows):  # Then they are labels, such as #1.
+        comments = {number for number, row in rows if row[0].startswith("# ")}
+    kept = [(number, row) for number, row in rows if row != header and number not in comments]
     if kept and all(_UNIT.fullmatch(text) for text in kept[0][1]):
         del kept[0]
     while len(kept) > 1 and is_footnote(kept[-1][1]):

@@ -60,7 +60,9 @@ class Table:
 
         def value(text: str, reading: float | None) -> Any:
             if reading is None:
-                return None if cells.is_missing(text) else _SWITCHES.get(text.lower(), str(text))
+                # "none" may be the name of a choice.
+                missing = cells.is_missing(text) and text != "none"
+                return None if missing else _SWITCHES.get(text.lower(), str(text))
             if text.isdecimal():
                 return int(text)  # A seed has more digits than a float.
             return int(reading) if reading.is_integer() and abs(reading) < 1e15 else reading

@@ -7,8 +7,8 @@ import numpy as np
 from bruchid.analysis.fitting.inference import Free, Inference, Numbers, initial_counts, per
 
 
-def _one_attack_by_y(typical: Numbers, drawn: Numbers) -> float:
-    return float((typical["anisopteromalus"] / 2) ** (drawn["interference"] - 1))
+def _one_attack_by_y(typical: Numbers, drawn: Mapping[str, np.ndarray]) -> np.ndarray:
+    return (typical["anisopteromalus"] / 2) ** (drawn["interference"] - 1)
 
 
 def _start(opening: Mapping[str, Sequence[float]]) -> Numbers:
