@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,12 +82,20 @@ def bifurcation(
         census = community.census(found.states[:shown]) if len(vary) == 1 else {}
         return (found.kind, found.period, found.exponent, found.error, lost), census
 
-    cells, answers = over_grid(scenario, vary, examine, jobs, progress)
+    cells, answers = over_grid(_lightened(scenario, vary), vary, examine, jobs, progress)
     columns = ["attractor", "period", "exponent", "error", "lost"]
     found = pd.DataFrame([row for row, _ in answers], columns=columns).astype({"period": "Int64"})
     orbits = _join_orbits(cells, [census for _, census in answers])
     totals = tuple(name for name in total_names(founding) if name in orbits)
     return Bifurcation(scenario, tuple(vary), cells.join(found), orbits, totals, measured)
+
+
+def _lightened(scenario: Scenario, vary: Mapping[str, Any]) -> Scenario:
+    """Without an [evolution] that cannot touch the map: checking it in each cell holds the GIL."""
+    matters = scenario.evolution and scenario.evolution.trade_offs
+    if matters or any(name.startswith("evolution") for name in vary):
+        return scenario
+    return replace(scenario, settings=scenario.settings.model_copy(update={"evolution": None}))
 
 
 def _join_orbits(cells: pd.DataFrame, censuses: list[dict[str, np.ndarray]]) -> pd.DataFrame:
