@@ -102,7 +102,7 @@ class Run:
         noted = self.scenario.replace(releases=every)
         check_fits(noted)
         if self.model is not None:
-            self.model.release(release.into, release.number, **release.traits)
+            self.model.release(release.into, release.number, name="", **release.traits)
         self.scenario = noted
         self._map_state = self._map.release_into(self._map_state, release)
         self._record()

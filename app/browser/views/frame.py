@@ -49,6 +49,6 @@ def _cards(run: Run, opened_bean: int | None) -> Iterator[Card | None]:
 
 def _map_cards(run: Run) -> Iterator[Card | None]:
     means = [column for column in run.community.columns if isinstance(column, Mean)]
-    for column in (*courses.counted_columns(run), *means):
-        yield courses.census_card(run, column)
+    yield from (courses.census_card(run, total) for total in courses.counted_columns(run))
+    yield from (courses.census_card(run, mean) for mean in means)
     yield courses.phase_card(run)

@@ -1,5 +1,6 @@
 """How types and fates look. Every view shares these, so a colour always means one thing."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -143,6 +144,19 @@ class Palette:
     @cached_property
     def _seen(self) -> np.ndarray:
         return np.concatenate([self._run.community.types(self.guild).traits, self._lived])
+
+
+def fate_key(fates: Sequence[Fate], wasps: Palette) -> list[tuple[str, str, str]]:
+    """Entries for a legend, with the colours that wasps give their victims."""
+    key = []
+    for fate in fates:
+        shape, words = FATES[fate]
+        if fate is not Fate.PARASITISED:
+            key.append((shape, style.BLACK, words))
+            continue
+        (_, colour, first), *others = wasps.key(shape)
+        key += [(shape, colour, f"{words} by {first}" if others else words), *others]
+    return key
 
 
 def _extent(values: np.ndarray) -> Range:

@@ -7,10 +7,9 @@ import numpy as np
 
 from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.system import Guild
-from bruchid.analysis.figures.style import BLACK
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
-from bruchid.app.browser.views.palette import FATES, Palette
+from bruchid.app.browser.views.palette import FATES, Palette, fate_key
 
 _LABELS, _TOP, _GAP, _PITCH = 105, 24, 10, 9.5
 _LEAST_ROW = 48
@@ -47,11 +46,11 @@ def stages_card(run: Run, palettes: Mapping[Guild, Palette]) -> svg.Card:
                 these = (fates == fate) & (colours == colour)
                 radius = 3.6 if fate in (Fate.ALIVE, Fate.PARASITISED) else 2.8
                 parts.append(svg.marks(xs[these], ys[these], FATES[fate][0], colour, radius))
-                met.add(fate)
+                met.add(Fate(fate))
 
     guilds = dict.fromkeys(cohort.guild for cohort in now.values())
     key = [entry for guild in guilds for entry in palettes[guild].key("square")]
-    key += [(FATES[fate][0], BLACK, FATES[fate][1]) for fate in sorted(met) if run.began]
+    key += fate_key(sorted(met), palettes["wasps"]) if run.began else []
     sampled = f"A sample is drawn: 1 individual in {one_in:,}. The plots count all."
     return svg.Card(
         "stages",

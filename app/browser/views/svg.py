@@ -112,10 +112,10 @@ class Plot:
         self.parts: list[str] = []
 
     def x(self, values: ArrayLike) -> np.ndarray:
-        return np.interp(values, self._x, (self.left, self.right))
+        return np.interp(np.asarray(values, float), self._x, (self.left, self.right))
 
     def y(self, values: ArrayLike) -> np.ndarray:
-        return np.interp(values, self._y, (self.bottom, self.top))
+        return np.interp(np.asarray(values, float), self._y, (self.bottom, self.top))
 
     def line(self, xs: ArrayLike, ys: ArrayLike, colour: str, *, dashed: bool = False) -> None:
         """A line with a gap wherever a value is missing."""

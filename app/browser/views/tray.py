@@ -11,7 +11,7 @@ from bruchid.abm.system import Guild
 from bruchid.analysis.figures.style import BLACK, BLUE, VERMILION
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
-from bruchid.app.browser.views.palette import FATES, Palette
+from bruchid.app.browser.views.palette import FATES, Palette, fate_key
 
 MOST_BEANS = 90
 MOST_IN_A_BEAN = 40
@@ -88,9 +88,7 @@ class Tray:
                 shape = FATES[fate][0]
                 parts.append(svg.marks(xs[these], ys[these], shape, colour + shade, radius * size))
 
-        key = self._type_key() + [(FATES[f][0], BLACK, FATES[f][1]) for f in met]
-        if Fate.PARASITISED in met:
-            key += self._palettes["wasps"].key("triangle")
+        key = self._type_key() + fate_key(met, self._palettes["wasps"])
         return svg.Card(
             "tray",
             f"The tray: {len(self._larvae):,} eggs laid in step {self._laid:,}",
