@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm import streams
-from bruchid.abm.community import Community
 from bruchid.abm.engine import Progress
-from bruchid.abm.errors import InputError
+from bruchid.abm.maps import MapFault
 from bruchid.abm.noise import REMNANT
 from bruchid.analysis.dynamics.attractor import Attractor, find_attractor
 from bruchid.analysis.dynamics.grids import in_threads
@@ -33,11 +32,11 @@ class Bootstrap:
     failed: int
 
 
-def attractor_at(problem: Problem, position: np.ndarray) -> Attractor:
-    """Where the map goes from the opening counts, without noise."""
-    model = problem.model
-    community = Community.founding(model.scenario.replace(model.estimates_at(position)))
-    return find_attractor(community, problem.opening_state(position))
+def attractor_at(problem: Problem, position: np.ndarray) -> tuple[Attractor, list[str]]:
+    """Where the map goes from the opening counts without noise, and the species that it loses."""
+    start = problem.opening_state(position)
+    found = find_attractor(problem.model.community_at(position), start)
+    return found, found.lost_since(start)
 
 
 def resample(
@@ -73,11 +72,11 @@ def run_bootstrap(
         best = max((model.climb(series, start) for start in starts), key=lambda one: one.height)
         try:
             if best.height > -math.inf:
-                found = attractor_at(problem, best.position)
-                lost = " ".join(found.lost_since(problem.opening_state(best.position)))
-                return (number, *model.values_at(best.position), found.exponent, found.kind, lost)
-        except InputError:
-            pass  # The system refuses these estimates together, or its map fails on them.
+                found, lost = attractor_at(problem, best.position)
+                values = model.values_at(best.position)
+                return (number, *values, found.exponent, found.kind, " ".join(lost))
+        except MapFault:
+            pass  # A user's map may fail on the way to its attractor.
         return (number, *[math.nan] * (len(model.names) + 1), FAILED, "")
 
     rows = in_threads(refit, range(count), jobs, progress)

@@ -140,8 +140,8 @@ def fit(
         refits = run_bootstrap(problem, summits, bootstrap, resolve_seed(seed), jobs, progress)
         if refits.failed:
             warnings.append(f"{refits.failed:,} bootstrap refit(s) failed, and were left out.")
-    attractor = attractor_at(problem, best.position)
-    if lost := attractor.lost_since(problem.opening_state(best.position)):
+    attractor, lost = attractor_at(problem, best.position)
+    if lost:
         warnings.append(f"without noise, the fitted map loses {' and '.join(lost)}.")
     return Fit(
         scenario=fitted.fitted_scenario(problem, best.position, fixed, seed),

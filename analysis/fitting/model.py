@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from bruchid.abm.parameters import limits_of
 from bruchid.abm.scenario import Scenario
 from bruchid.analysis.fitting import climbing
 from bruchid.analysis.fitting.inference import Free, Numbers, census_totals
-from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along
+from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along, set_estimates
 
 CANDIDATES = 256  # Starting points drawn; the searches use some of them.
 
@@ -120,6 +121,13 @@ class Model:
 
     def estimates_at(self, position: np.ndarray) -> dict[str, float]:
         return dict(zip(self.draws, self.values_at(position).tolist(), strict=True))
+
+    def community_at(self, position: np.ndarray) -> Community:
+        """Only its map has the new values, as checking a scenario would hold up other threads."""
+        wiring, community = self._wiring(), copy.copy(self.community)
+        set_estimates(wiring, position)
+        vars(community)["compiled"] = wiring.compiled
+        return community
 
     def climb(self, series: Series, start: np.ndarray, *, holding: int | None = None) -> Summit:
         """The nearest summit, with one parameter perhaps held where it starts."""

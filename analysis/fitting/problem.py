@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class Problem:
         """Whether each count enters the likelihood, as (row, species)."""
         return scored_in(self.series)
 
-    @property
+    @cached_property
     def opening(self) -> slice:
         """The first rows from which the fullest mix of species can be predicted.
 

@@ -1,0 +1,74 @@
+"""A nine-parameter fit against NumPy and Nelder–Mead, and the bootstrap's use of the cores."""
+
+import time
+from pathlib import Path
+
+import fit_numpy
+import numpy as np
+from measuring import at_least, best_costs, heading
+
+from bruchid.abm.limits import resolve_jobs
+from bruchid.analysis import fit, read_counts
+from bruchid.analysis.fitting.bootstrap import run_bootstrap
+from bruchid.analysis.fitting.fit import STARTS
+from bruchid.analysis.fitting.problem import pose
+from bruchid.analysis.fitting.search import chosen_starts, search
+from bruchid.scenarios import load
+
+EXAMPLE = Path(__file__).parent.parent / "examples" / "simulated_cages.csv"
+REFITS = 1_000
+
+
+def main() -> None:
+    heading("Fitting nine parameters to two cages of 40 censuses")
+    scenario = load("two-wasps")
+    counts = read_counts(EXAMPLE, scenario)
+    problem, lags = pose(counts, scenario, "sqrt", []), fit_numpy.lagged(counts.table)
+    model, series = problem.model, problem.series
+    starts = [np.maximum(model.values_at(s), 1e-9) for s in chosen_starts(model, series, STARTS)]
+    heights = {}
+
+    def ours() -> int:
+        posed = pose(counts, scenario, "sqrt", [])
+        heights["ours"] = search(posed.model, posed.series, STARTS, 1).best.height
+        return 1
+
+    def plain() -> int:
+        heights["plain"] = max(fit_numpy.maximise(lags, start) for start in starts)
+        return 1
+
+    def whole() -> int:
+        fit(counts, scenario, jobs=1)
+        return 1
+
+    costs = best_costs({"ours": ours, "plain": plain, "whole": whole})
+    at_least(
+        f"times Nelder–Mead, from the same {STARTS} starts, on one core",
+        costs["plain"] / costs["ours"],
+        20,
+        f"{costs['ours'] * 1e3:.0f} ms against {costs['plain']:.1f} s; "
+        f"{costs['whole']:.2f} s with intervals, rivals and checks",
+    )
+    gain = round(heights["ours"] - heights["plain"], 6) + 0.0
+    at_least("log-likelihood above its best", gain, 0, f"{heights['ours']:.6f}")
+
+    summits, cores = search(model, series, STARTS, 1).summits[:1], resolve_jobs(None)
+
+    def refits(jobs: int) -> int:
+        run_bootstrap(problem, summits, REFITS, 1, jobs, None)
+        return 1
+
+    costs = best_costs({"one": lambda: refits(1), "all": lambda: refits(cores)}, turns=2)
+    wall, busy = time.perf_counter(), time.process_time()
+    refits(cores)
+    share = (time.process_time() - busy) / (time.perf_counter() - wall) / cores
+    at_least(
+        f"share of {cores} cores busy in {REFITS:,} bootstrap refits",
+        share,
+        0.8,
+        f"{costs['all']:.1f} s, against {costs['one']:.1f} s on one",
+    )
+
+
+if __name__ == "__main__":
+    main()
