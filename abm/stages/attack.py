@@ -136,8 +136,8 @@ def _lay_in_hosts(
     victims = rows_with(found.view(np.uint8), 1)
     strains = weighted_choices(stream, shares, victims.size)
     for place in range(victims.size):
-        row = np.uint64(victims[place])
-        parasitoid[row] += (strains[place] + 1) * np.int32(parasitoid[row] < 0)
+        host = np.uint64(victims[place])
+        parasitoid[host] += (strains[place] + 1) * np.int32(parasitoid[host] < 0)
 
 
 @kernel

@@ -50,4 +50,4 @@ def _reach(classes: np.ndarray) -> int:
     highest = np.uint32(0)
     for row in range(classes.size):
         highest = max(highest, np.uint32(classes[row]))
-    return np.int64(highest) + 1 if classes.size else 0
+    return int(np.int64(highest)) + 1 if classes.size else 0

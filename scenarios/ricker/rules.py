@@ -15,12 +15,13 @@ def life_cycle(cage: Cage, p: RickerParameters) -> Iterator[str]:
     yield "attack"
 
     # Attacked hosts crowd the others until their wasps emerge.
-    crowd = cage.hosts["crowding"] * cage.density("hosts")
+    all_hosts = cage.density("hosts")
     cage["wasps"] = stages.wasps_from(cage, hosts, brood=cage.hosts["wasp_yield"])
     stages.succumb(hosts)
     yield "emergence"
 
-    offspring = stages.breed(cage, hosts, np.exp(cage.hosts["log_growth"]) * _spared(crowd, p))
+    spared = _spared(cage.hosts["crowding"] * all_hosts, p)
+    offspring = stages.breed(cage, hosts, np.exp(cage.hosts["log_growth"]) * spared)
     stages.mutate(cage, offspring)
     cage["hosts"] = offspring
 

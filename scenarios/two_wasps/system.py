@@ -64,6 +64,11 @@ class TwoWasps(System):
             return None
         return [column.name for column in self.columns(p)], p.noise**2 * p.covariance
 
+    def eggs_per_founder(self, p: TwoWaspsParameters) -> float:
+        # Most founders are wasps and larvae, which lay no eggs.
+        founders = sum(np.sum(densities) for densities in self.start(p).values())
+        return float(max(p.fecundity * p.initial_hosts, p.beans_in_use) / max(founders, 1))
+
     def cautions(self, p: TwoWaspsParameters) -> Sequence[str]:
         if p.beans_in_use < p.beans:
             return [

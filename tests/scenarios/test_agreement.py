@@ -11,7 +11,7 @@ import pytest
 from likeness import likeness
 from scipy import stats
 
-from bruchid.abm import CageModel, Lineage, ParasitoidStrain, simulate
+from bruchid.abm import Adult, CageModel, Lineage, ParasitoidStrain, simulate
 from bruchid.abm.community import Community
 from bruchid.abm.engine import follow
 from bruchid.analysis import compare
@@ -234,6 +234,19 @@ def test_agents_follow_the_map_at_the_limits(name, changes):
     comparison = compare(load(name, steps=20, replicates=3).replace(changes), seed=1, jobs=1)
     assert comparison.agrees
     assert comparison.verdict.transitions > 5
+
+
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_a_host_can_be_given_new_traits_after_any_stage(name):
+    model = CageModel(load(name), size=load(name).size / 10, rng=1)
+    trait = model.cage.scenario.system.host_traits[0]
+    for stage in model.stages:
+        model.step_to(stage)
+        for factor, adult in zip((1.1, 1.2), model.agents_by_type[Adult], strict=False):
+            setattr(adult, trait, getattr(adult, trait) * factor)
+    model.step()
+    assert len(model.cage.hosts) > len(model.stages)
+    assert model.cage.step == 1
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
