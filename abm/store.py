@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 MANIFEST = "run.json"
 UNFINISHED = "unfinished-work"  # The workshop: a folder within a result that is being written.
+PIECES, DRAFT = "pieces", "draft"  # Within the workshop.
 
 _LOCK = "lock"
 _RECORDED_PACKAGES = ("bruchid", "mesa", "numba", "numpy", "pandas", "scipy")
@@ -112,12 +113,10 @@ def claim(folder: Path) -> Iterator[Path]:
 
 def clear_workshop(workshop: Path) -> None:
     # Without its run.json, nothing else in it is trusted.
-    (workshop / MANIFEST).unlink(missing_ok=True)
-    for path in workshop.iterdir():
-        if path.is_dir():
-            shutil.rmtree(path, ignore_errors=True)
-        elif path.name != _LOCK:
-            path.unlink()
+    for name in (MANIFEST, f"{MANIFEST}.partial"):
+        (workshop / name).unlink(missing_ok=True)
+    for name in (PIECES, DRAFT):
+        shutil.rmtree(workshop / name, ignore_errors=True)
 
 
 @contextmanager
@@ -138,8 +137,10 @@ def new_result(folder: str | Path, *, overwrite: bool = False) -> Iterator[Path]
         yield draft
         with claim(folder) as workshop:
             check_contents(folder, overwrite=overwrite)
-            publish(draft, folder)
             clear_workshop(workshop)
+            # The folder may be on another disk, which could fill while the files are copied.
+            shutil.move(draft, workshop / DRAFT)
+            publish(workshop / DRAFT, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -147,12 +148,13 @@ def new_result(folder: str | Path, *, overwrite: bool = False) -> Iterator[Path]
 def publish(draft: Path, folder: Path) -> None:
     """Move a draft's files into a claimed folder. A run.json stands only beside its own files."""
     _list_files(draft)
-    for name in sorted(_own_files(folder), key=lambda name: name == MANIFEST):
-        (folder / name).unlink()
-    for path in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
+    for path in draft.iterdir():
         with path.open("rb+") as file:
             os.fsync(file.fileno())
-        shutil.move(path, folder / path.name)
+    for name in sorted(_own_files(folder), key=lambda name: name != MANIFEST):
+        (folder / name).unlink()
+    for path in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
+        path.replace(folder / path.name)
 
 
 @contextmanager

@@ -13,7 +13,11 @@ from bruchid.analysis.tables.reading import naming, read_table
 from bruchid.analysis.tables.table import Table
 from bruchid.app import options, terminal
 
-_ROW_LABELS = ("point", "row", "id", "index", "unnamed_0", "column_1", "error")
+# Any other unknown heading is more likely a misspelt parameter, and is refused.
+_LABELS = (
+    *("point", "row", "run", "id", "index", "unnamed_0", "column_1", "name", "label", "error"),
+    *("note", "notes", "remark", "remarks", "comment", "comments", "description"),
+)
 
 
 def split_vary(
@@ -52,7 +56,8 @@ def read_design(
             raise InputError("it has no header. Put each parameter's name above its column.")
         for place, heading in enumerate(table.header):
             name = _parameter_named(heading, [*parameters, *Settings.model_fields])
-            if name is None and cells.key(heading) in _ROW_LABELS:
+            if name not in parameters and cells.key(heading) in _LABELS:
+                table.notes.append(f"{heading} left out")
                 continue
             if name is None:
                 raise unknown_name("parameter", heading, known)
@@ -71,9 +76,6 @@ def _parameter_named(heading: str, names: list[str]) -> str | None:
 
 def _values(table: Table, column: int) -> list[Any]:
     values = table.values(column)
-    for place, text in enumerate(table.columns[column]):
-        if text == "none":  # A parameter's choice, not a gap.
-            values[place] = text
-        elif values[place] is None:
-            raise table.error(place, column, "but a point needs every value. Fill it in.")
+    if None in values:
+        raise table.error(values.index(None), column, "but a point needs every value. Fill it in.")
     return values

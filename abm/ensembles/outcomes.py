@@ -78,7 +78,7 @@ def populations_of(scenario: Scenario) -> list[Population]:
             if into == guild and species in (None, traits.get("species"))
         ]
         numbers = Population(name, guild, species, 0, False).by_type(community, state)
-        if types := np.count_nonzero(numbers):
+        if types := int(np.count_nonzero(numbers)):
             populations.append(Population(name, guild, species, max(steps, default=0), types > 1))
     return populations
 

@@ -66,13 +66,15 @@ def carry_out(
             store.check_contents(folder, overwrite=overwrite)
             store.clear_workshop(workshop)
             store.write_manifest(workshop, "sweep", plan.scenario, **plan.details())
-        shelf = Shelf(workshop / "pieces")
+        shelf = Shelf(workshop / store.PIECES)
         with _choose_workers(plan, survey, jobs, client) as workers:
             _fill(shelf, plan, survey, workers, progress)
         outcome = _outcome(shelf, plan, survey)
         if len(outcome["errors"]) == len(plan.design):
+            if not any(map(shelf.holds, survey.pieces(plan.replicates))):
+                store.clear_workshop(workshop)
             raise all_failed(plan, outcome["errors"])
-        draft = workshop / "draft"
+        draft = workshop / store.DRAFT
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir()
         try:
@@ -94,9 +96,10 @@ def _explaining_breaks(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = f"cannot write to {folder}: {error.strerror}" if error.strerror else str(error)
         kept = f" {store.how_to_resume(folder)}" * store.is_unfinished(folder)
-        raise InputError(f"{cause}.{kept}") from None
+        raise InputError(
+            f"the sweep into {folder} stopped: {error.strerror or error}.{kept}"
+        ) from None
 
 
 def _check_unchanged(plan: Plan, earlier: dict[str, Any], folder: Path) -> None:

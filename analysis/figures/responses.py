@@ -143,7 +143,7 @@ def _places(
         ticks = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
         texts = [f"{v:.3g}" if isinstance(v, float) else show_value(v) for v in levels]
         getattr(axes, f"set_{axis}ticks")(ticks, [style.label(texts[tick]) for tick in ticks])
-        axes.margins(**{axis: 0.2})
+        axes.set(**{f"{axis}margin": 0.2})
         return rows[name].map({level: place for place, level in enumerate(levels)}).to_numpy(int)
     if levels[0] > 0 and levels[-1] >= 100 * levels[0] and np.median(levels) < levels[-1] / 5:
         axes.set(**{f"{axis}scale": "log"})

@@ -79,7 +79,7 @@ def command(
     refuse_unfinished(Path(source))
     recorded, assigned = manifest_of(source), options.assignments(changes)
     settings = {"steps": steps, "size": size, "replicates": replicates, "seed": seed}
-    scenario = load(source, **assigned | {k: v for k, v in settings.items() if v is not None})
+    scenario = load(source, **assigned).replace(settings)
     earlier = earlier_manifest(out) if resume and out else {}
     seed = resolve_seed(scenario.settings.seed, earlier.get("seed"))
     scenario = scenario.replace(seed=seed)

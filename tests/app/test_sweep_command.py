@@ -45,6 +45,7 @@ def test_a_failed_point_is_told_everywhere_as_text_and_exits_with_one(bruchid):
             "Plan é\n\nMortality;Beans;Attack before scramble\n0,25;30;True\n;;\n0,5;60;False",
             "cp1252",
         ),
+        ("mortality,Notes,beans,attack_before_scramble\n.25,a,30,true\n.5,,60,false", "ascii"),
         (",mortality,beans,attack_before_scramble\n0,0.25,30,True\n1,0.5,60,False\n", "ascii"),
     ],
 )

@@ -1,6 +1,8 @@
 """Real breaks, in real processes. Afterwards the folder must equal that of an unbroken sweep."""
 
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -107,7 +109,7 @@ def small_disk(folder):
     def mount(*arguments):
         return subprocess.run(["mount", *arguments, folder], capture_output=True).returncode == 0
 
-    if sys.platform == "linux" and mount("-t", "tmpfs", "tmpfs"):
+    if sys.platform == "linux" and shutil.which("mount") and mount("-t", "tmpfs", "tmpfs"):
         try:
             yield lambda kilobytes: mount("-o", f"remount,size={kilobytes}k")
         finally:
@@ -133,7 +135,7 @@ def test_a_full_disk_loses_nothing(bruchid, unbroken, tmp_path):
             resize(kilobytes)
             stopped = bruchid(*resume)
             assert stopped.code == 2
-            assert "cannot write to disk/a" in stopped.err
+            assert re.search("stopped: (No space left on device|File too large)", stopped.err)
             assert "bruchid sweep disk/a --resume" in stopped.err
             assert os.listdir("disk/a") == ["unfinished-work"]  # noqa: PTH208
             saved.append(len(pieces_in("disk/a")))

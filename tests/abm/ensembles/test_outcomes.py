@@ -55,8 +55,8 @@ def test_a_species_is_not_extinct_while_it_has_pupae():
         died = own.set_index("replicate")["died"].reindex(range(8), fill_value=0)
         assert outcomes[f"extinction_{species}"].tolist() == died.notna().tolist()
         assert outcomes[f"extinction_{species}_step"].tolist() == died.fillna(40).tolist()
-    no_adults = run.census.query("heterospilus == 0").groupby("replicate")["step"].min()
-    assert (outcomes["extinction_heterospilus_step"][no_adults.index] > no_adults).any()
+    no_adults = run.census.query("anisopteromalus == 0").groupby("replicate")["step"].min()
+    assert (outcomes["extinction_anisopteromalus_step"][no_adults.index] > no_adults).any()
 
 
 def test_a_species_that_was_never_there_does_not_go_extinct():

@@ -137,9 +137,10 @@ def test_failing_points_are_reported_and_the_rest_are_whole():
     assert set(summarise(ensemble).table["crowding"]) == {0.1, 0.3}
 
 
-def test_a_sweep_in_which_every_point_fails_is_an_error():
+def test_a_sweep_in_which_every_point_fails_is_an_error_and_leaves_nothing(tmp_path):
     with pytest.raises(InputError, match=r"no point could be run.*crowding = 1.*no beans left"):
-        sweep(fragile(), vary={"crowding": [RAISES], "beans": [5, 9]}, jobs=1)
+        sweep(fragile(), vary={"crowding": [RAISES], "beans": [5, 9]}, jobs=1, out="a")
+    assert not list(tmp_path.iterdir())
 
 
 def test_ctrl_c_inside_compiled_code_is_not_taken_for_a_failed_point():
