@@ -6,7 +6,7 @@ from functools import partial
 from bruchid.abm.errors import InputError
 from bruchid.abm.scenario import Scenario
 from bruchid.abm.system import Exhibit
-from bruchid.analysis.claims import AtSize, Claim, Finding, Individuals, Paper
+from bruchid.analysis.claims import LEFT_OPEN, AtSize, Claim, Finding, Individuals, Paper
 from bruchid.scenarios.loading import load
 from bruchid.scenarios.season import trials
 from bruchid.scenarios.season.course import holding_biomass
@@ -135,7 +135,7 @@ def _saturating(what: str, recorded: tuple[float, float, float]) -> Claim:
 
     return Claim(
         f"The schedule carries over to {what} that saturates with weight",
-        "left open",
+        LEFT_OPEN,
         by_map,
         recorded,
         tolerance=0.5,

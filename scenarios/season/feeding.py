@@ -76,12 +76,13 @@ def _runs(values: np.ndarray) -> np.ndarray:
     firsts, found = np.empty(values.size + 1, np.int32), min(values.size, 1)
     firsts[0], one = 0, np.uint64(1)
     for block in range(1, values.size, 64):
-        rows, changes = range(np.uint64(block), np.uint64(min(block + 64, values.size))), 0
+        rows = range(np.uint64(block), np.uint64(min(block + 64, values.size)))
+        changes = np.int32(0)
         for row in rows:
-            changes |= values[row] ^ values[row - one]
+            changes = np.int32(changes | (values[row] ^ values[row - one]))
         if changes:
             for row in rows:
-                firsts[found] = row
+                firsts[np.uint64(found)] = row
                 found += values[row] != values[row - one]
     firsts[found] = values.size
     return firsts[: found + 1].copy()

@@ -10,7 +10,7 @@ _MOST_RENEWALS = 5000  # r T, which sets the work of integrating a season.
 
 
 class SeasonParameters(Parameters):
-    season_length: float = parameter(100.0, "T_f", "days in the season", above=0, usual=(20, 150))
+    season_length: float = parameter(100.0, "T_f", "days in the season", low=0.01, usual=(20, 150))
     resource_growth: float = parameter(
         0.5, "r", "the resource's growth rate", above=0, usual=(0.1, 2)
     )

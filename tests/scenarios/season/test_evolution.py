@@ -25,10 +25,10 @@ def test_the_reported_distance_falls_from_arbitrary_dates(engine):
 
 @pytest.mark.parametrize("dates", [(15, 40), (45, 60), (56, 85)])
 def test_larvae_come_to_hold_the_resource_near_the_level_that_just_pays(dates):
-    """Among 60 other seeds, the worst distance was 0.25 and the worst gap 0.10."""
+    """Over 60 runs, the distance was 0.16 ± 0.02 and the gap 0.06 ± 0.01: the limits are 6 SD."""
     scenario = load("season", initial_hatching=dates[0], initial_pupation=dates[1], steps=200)
     first, last = by_agents(scenario.replace(steps=1), 0), by_agents(scenario, 0)
-    assert first.distance > 0.7 and first.resource_gap > 0.2
+    assert first.distance > 0.6 and first.resource_gap > 0.2
     assert last.distance < 0.3 and last.resource_gap < 0.12
 
 

@@ -67,7 +67,7 @@ def test_a_larva_with_no_time_to_feed_keeps_the_weight_of_its_egg():
 
 
 def test_feeding_stops_when_the_season_ends():
-    late, last = (with_releases([(70, day)]) for day in (400, 100))
+    late, last = (with_releases([(70.3, day)]) for day in (400, 100))
     assert late[0].step(late[1])[-1] == last[0].step(last[1])[-1]
 
 
