@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.simulation import simulate
-from bruchid.analysis.claims import Claim, Finding, Paper
+from bruchid.analysis.claims import LEFT_OPEN, Claim, Finding, Paper
 from bruchid.scenarios.assembly import figures, study
 from bruchid.scenarios.loading import load
 
@@ -59,6 +59,7 @@ def _gap_from_contest() -> Finding:
 
 PAPER = Paper(
     citation="The review of persistence in Tuda & Shimada 2005",
+    place=6,
     claims=[
         Claim(
             "With one host, one wasp and one dish, the cage is that of Tuda & Iwasa 1998",
@@ -110,8 +111,8 @@ PAPER = Paper(
             quick=False,
         ),
         Claim(
-            "When host and wasp evolve together, each changes where the other ends",
-            "not in the review; our own question",
+            "When host and wasp evolve together, does each change where the other ends?",
+            LEFT_OPEN,
             _each_steers_the_other,
             recorded=("no trend", "no trend"),
             reason="The two traits meet only through densities, which evolution moves little here.",

@@ -80,7 +80,9 @@ class AssemblyParameters(Parameters):
         4, "", "dishes in a patch; each step replaces the oldest", low=1, high=100, usual=(1, 8)
     )
     crowding: float = parameter(0.234, "β", "harm per scramble bean-mate", high=10, usual=(0, 1))
-    beans: tuple[Beans, ...] = pydantic.Field((Beans(),), description="the kinds of bean")
+    beans: tuple[Beans, ...] = pydantic.Field(
+        (Beans(name="beans"),), description="the kinds of bean"
+    )
     hosts: tuple[Host, ...] = pydantic.Field((Host(name="weevil"),), description="host species")
     wasps: tuple[Wasp, ...] = pydantic.Field((), description="parasitoid species")
 

@@ -35,8 +35,8 @@ def by_window() -> pd.DataFrame:
 
 @cache
 def by_capacity_and_patches() -> pd.DataFrame:
-    factors = {"beans": ("beans.1.number", CAPACITIES), "patches": ("patches", PATCHES)}
-    return _persistence("assembly-patches", 20, **factors)
+    beans, patches = ("beans.1.number", CAPACITIES), ("patches", PATCHES)
+    return _persistence("assembly-patches", 20, beans=beans, patches=patches)
 
 
 def by_capacity() -> pd.DataFrame:

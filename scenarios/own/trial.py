@@ -79,7 +79,8 @@ def _leaves_room_for_mutants(community: Community, guild: Guild) -> bool:
         (community.block(expected, name).sum(), wider.block(found, name).sum())
         for name in community.compartments
     ]
-    return bool(np.allclose(*np.transpose(totals), rtol=1e-6, atol=0, equal_nan=True))
+    unsplit, summed = np.transpose(totals)
+    return bool(np.allclose(unsplit, summed, rtol=1e-6, atol=0, equal_nan=True))
 
 
 def _listed(given: object, kind: object, method: str, words: str) -> list:

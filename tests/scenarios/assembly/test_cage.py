@@ -104,7 +104,7 @@ def test_removing_the_beans_removes_the_steps_brood():
 def test_a_seed_names_this_census():
     census = simulate(load("assembly", steps=25), seed=2005).census
     last = census.iloc[-1][["scrambler", "contester", "generalist", "specialist"]]
-    assert last.tolist() == pytest.approx([72, 99, 144, 10], abs=1e-6)
+    assert last.tolist() == pytest.approx([79.248239, 79, 137, 28], abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -87,7 +87,7 @@ def test_a_map_alone_can_be_swept_and_says_what_it_lacks_for_agents(as_typed, tm
 def test_its_sweep_is_the_same_on_dask_workers_that_lack_the_file(as_typed, tmp_path):
     distributed = pytest.importorskip("distributed", reason="needs: pip install '.[cluster]'")
     assert as_typed("sweep", "--seed", 1, "--jobs", 1, "--out", "here").code == 0
-    scenario = load(saved(tmp_path))
+    scenario = load(saved(tmp_path), ceiling=20000)
     (tmp_path / "may.py").unlink()
     loopback = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
     workers = {"n_workers": 2, "threads_per_worker": 1, "local_directory": tmp_path / "scratch"}
