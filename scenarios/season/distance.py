@@ -1,5 +1,6 @@
 """How far a season, or each season of a run, lies from the ESS."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ class Season(NamedTuple):
 
 def biomass_distance(course: Course, ideal: Course) -> float:
     """‖B − B_ESS‖ / ‖B_ESS‖ over the season: 0 at the ESS, and 1 with no larvae at all."""
-    return float(np.linalg.norm(course.biomass - ideal.biomass) / np.linalg.norm(ideal.biomass))
+    return math.dist(course.biomass, ideal.biomass) / (math.hypot(*ideal.biomass) or math.nan)
 
 
 def resource_gap(course: Course, schedule: Schedule) -> float:
