@@ -205,11 +205,11 @@ def _cells_of(scenario: Scenario, name: str) -> list[tuple[int, int, int]]:
             after = Community.founding(scenario.replace({name: other})).compiled
         except InputError:
             continue
-        cells = []
+        cells: list[tuple[int, int, int]] = []
         for array, (old, new) in enumerate(zip(before[1:4], after[1:4], strict=True)):
             if old.shape != new.shape or np.any(new[old != new] != other):
                 return []
-            cells += [(array, *at) for at in np.argwhere(np.atleast_2d(old != new)).tolist()]
+            cells += [(array, i, j) for i, j in np.argwhere(np.atleast_2d(old != new)).tolist()]
         return cells if np.array_equal(before.table, after.table) else []
     return []
 

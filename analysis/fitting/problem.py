@@ -180,7 +180,8 @@ def _presence(counts: np.ndarray, unbroken: np.ndarray, memory: int) -> np.ndarr
 def _grouped(
     model: Model, series: Series, present: np.ndarray
 ) -> tuple[Series, list[tuple[list[str], int]]]:
-    groups, members, too_few, shortfalls = series.groups.copy(), [], [], []
+    members: list[np.ndarray] = []
+    groups, too_few, shortfalls = series.groups.copy(), [], []
     for mix in sorted(np.unique(present, axis=0), key=lambda mix: -mix.sum()):
         rows = (present == mix).all(axis=1)
         bearing = len(_influential(model, series, present & rows[:, None]))

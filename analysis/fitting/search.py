@@ -87,7 +87,8 @@ def profile_intervals(
 def _profile_each(
     model: Model, series: Series, summits: Sequence[Summit], jobs: int | None
 ) -> tuple[Profiles, Summit | None]:
-    best, spanned = summits[0], []
+    best = summits[0]
+    spanned: list[Summit] = []
     low, high, higher = best.position, best.position, None
     sides = list(product((0, 1), range(len(model.names))))
     for summit in summits:

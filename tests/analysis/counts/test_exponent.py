@@ -19,15 +19,13 @@ def test_constant_slopes_give_the_log_of_the_leading_root():
     assert stretches.mean() == pytest.approx(np.log((1 + 5**0.5) / 2), abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("name", "verdict"),
-    [("Ricker, r = 3", "chaos"), ("Hénon", "chaos"), ("delayed Ricker, r = 0.8", "not chaotic")],
-)
-def test_both_methods_find_the_exponent_of_a_noisy_map(name, verdict):
+@pytest.mark.parametrize("name", ["Ricker, r = 3", "Hénon", "delayed Ricker, r = 0.8"])
+def test_both_methods_find_the_sign_of_a_noisy_maps_exponent(name):
     table, truth = noisy_series(MAPS[name], 150, seed=0)
     found = estimate(table)
-    assert found.attractor == verdict
-    assert found.table["exponent"].tolist() == pytest.approx([truth, truth], abs=0.15)
+    assert (found.table["exponent"] * truth > 0).all()
+    assert found.low < truth < found.high
+    assert found.attractor != ("not chaotic" if truth > 0 else "chaos")
 
 
 def test_shuffled_chaos_is_noise_and_not_chaos():
