@@ -30,7 +30,7 @@ def _ess(eggs: float = 300_000, season_length: float = 100) -> Schedule:
 def _from_the_ess(eggs: float, season_length: float, steps: int = 100) -> Scenario:
     """With fine classes and little mutation, so that a narrow interval can stay narrow."""
     settings = {"start_at_ess": True, "date_classes": 100, "mutation_rate": 0.02}
-    return load("season", eggs=eggs, season_length=season_length, steps=steps, **settings)
+    return load("season", eggs=eggs, season_length=season_length, steps=steps).replace(settings)
 
 
 def _dates(row: int, holds: Callable[[float, float], bool]) -> Finding:
