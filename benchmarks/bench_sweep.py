@@ -13,7 +13,7 @@ from measuring import at_least, at_most, heading
 
 STEPS, REPLICATES = 30, 10_000
 # Start-up and the report take seconds and one core, so scaling is judged on a longer sweep.
-LONG_SWEEP = ("--vary", "mortality=0:0.3:4", "--size", "10", "--replicates", "14000")
+LONG_SWEEP = ("--vary", "mortality=0:0.3:4", "--size", "10", "--replicates", "25000")
 
 
 def sweep(*arguments: str, cores: int = 2, watch_memory: bool = False) -> tuple[float, float]:
@@ -72,7 +72,7 @@ def main() -> None:
     one, two = (sweep(*LONG_SWEEP, cores=cores)[0] for cores in (1, 2))
     short = sweep(*published, cores=1)[0] / ours
     detail = f"{one:.1f} s over {two:.1f} s; {short:.2f} on the 10,000 replicates above"
-    at_least("two cores against one, on 56,000 replicates at size 10", one / two, 1.8, detail)
+    at_least("two cores against one, on 100,000 replicates at size 10", one / two, 1.8, detail)
 
     for census in ("csv", "parquet"):
         small, large = (
