@@ -124,7 +124,14 @@ class Scenario:
                 raise unknown_name("parameter", head, [*known, "steps", "size"])
             plain = value.item() if isinstance(value, np.generic) else value
             _assign(entries["parameters"] if head in known else entries, name, plain)
-        return Scenario.build(self.system, entries, self.name)
+        changed = Scenario.build(self.system, entries, self.name)
+        for trait in changed.evolution.trade_offs if changed.evolution else ():
+            if getattr(changed.parameters, trait, None) != getattr(self.parameters, trait, None):
+                raise InputError(
+                    f"{trait} follows a trade-off in this scenario, so setting it would change "
+                    f"nothing. Change its formula, evolution.trade_offs.{trait}, instead."
+                )
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved scenario, as the entries of a scenario file."""
@@ -139,6 +146,8 @@ class Scenario:
     def kinds(self, guild: Guild) -> list[Kind]:
         """The system's starting types, placed on the scenario's trade-off curves."""
         kinds = self.system.kinds(self.parameters, guild)
+        if not (self.evolution and self.evolution.trade_offs):
+            return list(kinds)
         return [Kind(kind.name, self.vary(guild, kind.traits, {})) for kind in kinds]
 
     def vary(

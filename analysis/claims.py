@@ -47,6 +47,8 @@ class Individuals:
 
     criterion: str  # What counts as holding in one replicate.
     compute: Callable[[], Sequence[AtSize]]
+    # A criterion that the map itself fails would blame finite size unfairly; a test checks this.
+    holds_in_map: Callable[[], bool] | None = None
 
 
 @dataclass(frozen=True)

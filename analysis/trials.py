@@ -18,7 +18,7 @@ Measure = Callable[[Result], pd.Series]
 def trial(
     criterion: str,
     scenario: Scenario,
-    replicates_by_size: Mapping[float, int],
+    replicates_by_size: Mapping[int, int],
     measured: tuple[str, Measure],
     between: tuple[float, float],
     missing: str = "extinct",
@@ -34,7 +34,14 @@ def trial(
             words.append(f"{missing} in {replicates - len(values)}")
         return AtSize(size, replicates, int(values.between(*between).sum()), ", ".join(words))
 
-    return Individuals(criterion, lambda: [at_size(*pair) for pair in replicates_by_size.items()])
+    def holds_in_map() -> bool:
+        return bool(measure(simulate(scenario, engine="map")).between(*between).any())
+
+    def at_each_size() -> list[AtSize]:
+        return [at_size(*pair) for pair in replicates_by_size.items()]
+
+    mutates = scenario.evolution is not None and scenario.evolution.mutation_chance > 0
+    return Individuals(criterion, at_each_size, None if mutates else holds_in_map)
 
 
 def at_end(column: str, steps: int = 1) -> tuple[str, Measure]:

@@ -1,13 +1,13 @@
 """The manual's tables are current, its links lead somewhere, and its examples run."""
 
+import os
 import re
 import runpy
-import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
-
-from bruchid.scenarios import load
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -42,3 +42,31 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     script = tmp_path / "page.py"
     script.write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     runpy.run_path(str(script))
+
+
+def commands(page):
+    """Those in sh blocks and in the README's table, but for a server, which does not return."""
+    lines = "".join(blocks(page, "sh")).splitlines()
+    if page.name == "README.md":
+        rows = re.findall(r"^\|.*", page.read_text("utf-8"), re.M)
+        lines += re.findall(r"`(bruchid .*?)`", "\n".join(rows))
+    # The whole of `reproduce` takes minutes, and test_claims.py has its claims.
+    skipped = re.compile(r"bruchid (serve|reproduce$)")
+    return [line for line in lines if line.startswith("bruchid ") and not skipped.match(line)]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)
+def test_commands_work_as_typed(page, tmp_path):
+    """A `compare` with no seed fails by chance at most 1 time in 1,000."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    if page.name == "own-system.md":
+        (tmp_path / "may.py").write_text(blocks(page, "py")[0], encoding="utf-8")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for line in commands(page):
+        done = subprocess.run(
+            line, shell=True, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True
+        )
+        print(f"$ {line}\n{done.stderr.decode()}{done.stdout.decode()}")
+        assert done.returncode == ("exits with 1" in line), line
+        assert b"Warning" not in done.stderr, line

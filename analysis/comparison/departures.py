@@ -111,8 +111,10 @@ def errors_at_size(
     rows = []
     for column in shown_columns(agents.scenario, census, course):
         name, steps = column.name, residuals[residuals["quantity"] == column.name]
+        missed = steps["observed"] - steps["predicted"]
         errors = {
-            "one_step_error": (steps["observed"] - steps["predicted"]) / size,
+            # Where a step leaves nothing to chance, only rounding is left.
+            "one_step_error": missed.where(missed.abs() > 1e-9 * steps["observed"], 0) / size,
             "gap": beside_map[name] - beside_map[f"{name} map"],
             "gap_from_founders": beside_own[name] - beside_own[f"{name} map"],
         }

@@ -12,18 +12,26 @@ from bruchid.scenarios.cannibalism.figures import FIGURES, PLANE, case
 from bruchid.scenarios.loading import load
 
 # The paper has no individuals, so no size is the published one.
-_SIZES = {30: 6, 300: 5, 3_000: 3}
-_MUTATION = {"evolution.mutation_chance": 0.001, "evolution.mutation_step": 0.05}
+_SIZES = {30: 8, 300: 6, 3_000: 4}
+_SPECIALISTS = {0.0: 0.5, 1.0: 0.5}
 _SWAPPED = "The captions of this case and of its neighbour look swapped."
 
 
 def _among_wasps(
-    k: float, c: float, start: float, ends: tuple[float, float], **more: Any
+    k: float, c: float, strains: dict[float, float], ends: tuple[float, float], **more: Any
 ) -> Individuals:
-    scenario = case(k, c).replace(_MUTATION, initial_q=start, steps=1500, **more)
-    where = f"at k = {k}, c = {c}, from q = {start}"
-    criterion = f"{where}, mean q is from {ends[0]} to {ends[1]} at step 1,500"
-    return trial(criterion, scenario, _SIZES, at_end("mean_q"), ends)
+    """Strains compete from the given shares. Small mutations would need some 10^5 steps."""
+    (resident, share), *others = strains.items()
+    releases = [{"into": "wasps", "number": n, "traits": {"q": q}} for q, n in others]
+    scenario = case(k, c).replace(
+        more, initial_q=resident, initial_wasps=share, releases=releases, steps=2000
+    )
+    start = " and ".join(f"{n:.0%} of q = {q}" for q, n in strains.items())
+    criterion = (
+        f"at k = {k}, c = {c}, from {start}, "
+        f"mean q over steps 1,801 to 2,000 is from {ends[0]} to {ends[1]}"
+    )
+    return trial(criterion, scenario, _SIZES, at_end("mean_q", 200), ends)
 
 
 def _strategy(found: Ess, kind: str) -> Any:
@@ -92,7 +100,7 @@ CLAIMS = [
         "q → 1 always",
         _healthy_prey,
         (21, 21),
-        individuals=_among_wasps(0.6, 0.2, 0.5, (0.9, 1)),
+        individuals=_among_wasps(0.6, 0.2, _SPECIALISTS, (0.9, 1)),
     ),
     Claim(
         "At k = 0.3, c = 0.3, wasps specialise",
@@ -100,7 +108,7 @@ CLAIMS = [
         lambda: _specialist(0.3, 0.3, 1),
         0.0,
         reason=_SWAPPED,
-        individuals=_among_wasps(0.3, 0.3, 0.5, (0, 0.1)),
+        individuals=_among_wasps(0.3, 0.3, _SPECIALISTS, (0, 0.1)),
     ),
     Claim(
         "At k = 0.4, c = 0.15, wasps specialise",
@@ -108,7 +116,7 @@ CLAIMS = [
         lambda: _specialist(0.4, 0.15, 0),
         1.0,
         reason=_SWAPPED,
-        individuals=_among_wasps(0.4, 0.15, 0.5, (0.9, 1)),
+        individuals=_among_wasps(0.4, 0.15, _SPECIALISTS, (0.9, 1)),
     ),
     Claim(
         "At k = 0.32, c = 0.15, either specialist can win",
@@ -116,7 +124,7 @@ CLAIMS = [
         _bistable,
         0.679,
         5e-4,
-        individuals=_among_wasps(0.32, 0.15, 1, (0.679, 1)),
+        individuals=_among_wasps(0.32, 0.15, {1.0: 0.9, 0.0: 0.1}, (0.9, 1)),
     ),
     Claim(
         "At k = 0.27, c = 0.11, population cycles hold q between the extremes",
@@ -124,7 +132,7 @@ CLAIMS = [
         _intermediate,
         0.86,
         5e-3,
-        individuals=_among_wasps(0.27, 0.11, 1, (0.76, 0.96)),
+        individuals=_among_wasps(0.27, 0.11, {1.0: 0.5, 0.5: 0.5}, (0.76, 0.96)),
     ),
     Claim(
         "An intermediate q evolves only where populations cycle",
@@ -142,7 +150,9 @@ CLAIMS = [
         "The shift is gradual nearly everywhere. Where populations swing widely, q = 0 can keep "
         "a narrow basin of its own.",
         quick=False,
-        individuals=_among_wasps(0.32, 0.15, 1, (0.1, 0.9), generalist_bonus=0.1),
+        individuals=_among_wasps(
+            0.32, 0.15, {1.0: 0.9, 0.5: 0.1}, (0.1, 0.9), generalist_bonus=0.1
+        ),
     ),
 ]
 

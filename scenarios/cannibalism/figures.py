@@ -66,7 +66,7 @@ def invasibility() -> Figure:
 def _outcomes_under(variants: Mapping[str, Mapping[str, float]]) -> Figure:
     figure, all_axes = panels(len(variants), height=3.2, width=11, sharex=True, sharey=True)
     for axes, (title, changes) in zip(all_axes, variants.items(), strict=True):
-        draw_outcomes(axes, ess(load("cannibalism", **changes), vary=_plane(16), jobs=1))
+        draw_outcomes(axes, ess(load("cannibalism").replace(changes), vary=_plane(16), jobs=1))
         axes.set_title(title)
     shared_legend(figure)
     return figure

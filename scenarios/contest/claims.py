@@ -219,8 +219,8 @@ CLAIMS = [
         0.9339,
         5e-5,
         individuals=trial(
-            "at R = 0.938, from a mean q of 0.5, it is below 0.1 at step 300",
-            load("contest-high-mortality", mortality=0.938, steps=300),
+            "at R = 0.938, from a mean q of 0.5, it is below 0.1 at step 500",
+            load("contest-high-mortality", mortality=0.938, steps=500),
             _SPARSE_SIZES,
             at_end("mean_q"),
             (0, 0.1),
@@ -233,11 +233,11 @@ CLAIMS = [
         0.9432,
         5e-5,
         individuals=trial(
-            "at R = 0.95, nobody is left at step 150",
+            "at R = 0.95, under one host in a million beans is left at step 150",
             load("contest", mortality=0.95, steps=150),
             _SPARSE_SIZES,
             ("hosts", _final_hosts),
-            (0, 0),
+            (0, 90e-6),
         ),
     ),
     Claim(

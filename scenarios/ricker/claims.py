@@ -222,11 +222,11 @@ CLAIMS = [
         _wasp_starved,
         (True, "chaos"),
         individuals=trial(
-            "hosts are alive, and wasps are not, at step 200",
+            "hosts are alive, and wasps are below 1e-6, at step 200",
             load("ricker-wasp-lost"),
             {100: 20, 3_000: 10, 30_000: 4},
             ("wasps", _final_wasps),
-            (0, 0),
+            (0, 1e-6),
             "hosts extinct",
         ),
     ),

@@ -69,6 +69,9 @@ def invasions() -> Figure:
         axes.plot(run.census["wasps"], color=GREY, linewidth=1, label="parasitoid", zorder=1)
         label_course(axes, "density")
         axes.set_title(title)
+        if run.census["hosts"].max() > 20:
+            axes.set_yscale("symlog", linthresh=4)
+            axes.set_ylim(bottom=-0.1)
     shared_legend(figure)
     return figure
 
@@ -83,8 +86,10 @@ def substitution() -> Figure:
     }
     figure, all_axes = panels(4, height=2.9)
     for axes, (preset, (title, starts)) in zip(all_axes, curves.items(), strict=True):
-        settings = {"mutations": 150, "interval": 5000, "seed": 1, "jobs": 1}
-        run = evolve(load(preset), engine="map", starts=starts, **settings)  # type: ignore[arg-type]
+        curve, step = load(preset), (starts[-1] - starts[0]) / 60
+        run = evolve(
+            curve, engine="map", starts=starts, mutations=200, mutation_step=step, seed=1, jobs=1
+        )
         assert run.map
         draw_paths(axes, run.map)
         axes.set_title(title)

@@ -34,7 +34,7 @@ def _settles(preset: str, species: str, level: float) -> Individuals:
 
 
 def _exponent(preset: str, printed: float, attractor: str, **changes: float) -> Finding:
-    found = lyapunov(load(preset, **changes))
+    found = lyapunov(load(preset).replace(changes))
     holds = same_exponent(found.exponent, printed) and found.attractor == attractor
     return Finding(
         (found.exponent, found.attractor), holds, f"{found.exponent:z.4f}, {found.attractor}"
@@ -55,7 +55,9 @@ def _host_alone() -> Finding:
         for wasp in SPECIES[1:]
         for when in ("initial_{}", "{}_one_step_before")
     }
-    fits = (lyapunov(load(preset, **no_wasps), steps=2000) for preset in ("two-wasps", "one-wasp"))
+    fits = (
+        lyapunov(load(preset).replace(no_wasps), steps=2000) for preset in ("two-wasps", "one-wasp")
+    )
     levels = tuple(float(fit.orbit["hosts"].mean()) for fit in fits)
     words = "{:.1f}; {:.1f} with the values fitted without Z".format(*levels)
     return Finding(levels, near(levels[:1], 350), words)

@@ -10,6 +10,7 @@ from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.figures.courses import label_course
 from bruchid.analysis.figures.dynamics import draw_attractor, draw_diagram, draw_exponents
 from bruchid.analysis.figures.style import panels, shared_legend
+from bruchid.analysis.fitting.fit import fit
 from bruchid.scenarios.loading import load
 
 SPECIES = ("hosts", "anisopteromalus", "heterospilus")
@@ -44,7 +45,7 @@ def attractors() -> Figure:
     }
     figure, all_axes = panels(3, width=11)
     for axes, (title, changes) in zip(all_axes, limits.items(), strict=True):
-        draw_attractor(axes, lyapunov(load("two-wasps", **changes), steps=20_000))
+        draw_attractor(axes, lyapunov(load("two-wasps").replace(changes), steps=20_000))
         axes.set_title(f"{title}: {axes.get_title('left')}")
     return figure
 
@@ -70,4 +71,14 @@ def bifurcations() -> Figure:
     return figure
 
 
-FIGURES = [trajectories, attractors, bifurcations]
+@figure_of(
+    "one-step",
+    "One-step-ahead predictions of a fit. The counts are simulated from the published "
+    "parameters and noise, because the cage censuses are not available.",
+)
+def one_step() -> Figure:
+    cages = simulate(load("two-wasps-noise"), engine="map", replicates=2, steps=40, seed=1)
+    return fit(cages.census, load("two-wasps"), seed=1, jobs=1).figures()["one_step"]
+
+
+FIGURES = [trajectories, attractors, bifurcations, one_step]

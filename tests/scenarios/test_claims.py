@@ -29,6 +29,8 @@ def test_every_system_has_claims():
 def test_a_claim_comes_out_as_we_recorded_it(claim):
     checked = check(claim, individuals=False)
     assert not checked.departs, (checked.value, checked.recorded)
+    if claim.individuals and claim.individuals.holds_in_map:
+        assert claim.individuals.holds_in_map()
     assert checked.status != "differs" or checked.reason
 
 

@@ -89,3 +89,10 @@ def test_any_text_survives_being_written_and_read(tmp_path_factory, text):
 
 def test_presets_are_listed_with_their_systems():
     assert presets().set_index("scenario").loc["contest-wasps", "system"] == "contest"
+
+
+def test_setting_a_trait_that_a_trade_off_decides_is_refused():
+    with pytest.raises(InputError, match="log_growth follows a trade-off"):
+        load("ricker-crowding-stable", log_growth=3)
+    on_curve = load("ricker-crowding-stable", crowding=2).kinds("hosts")[0].traits
+    assert on_curve["log_growth"] == pytest.approx(1.8)
