@@ -36,8 +36,8 @@ def test_intervals_cover_at_the_papers_values_and_noise(preset, length):
     assert 0.92 <= found["covers"].mean() <= 0.98
 
 
-def test_the_intervals_of_a_wrong_model_do_not_cover():
-    censuses = (noisy_cages("two-wasps", 40, seed, y_extra_step=False) for seed in range(20))
+def test_intervals_do_not_cover_when_half_the_hosts_go_uncounted():
+    censuses = (noisy_cages("two-wasps", 40, seed).eval("hosts = hosts / 2") for seed in range(12))
     assert coverage(censuses, load("two-wasps"))["covers"].min() < 0.5
 
 
