@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tomllib
+import warnings
 from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
@@ -117,7 +118,9 @@ def scenario_from(source: str, changes: Iterable[str] | None, **settings: Any) -
     from bruchid.scenarios.loading import load
 
     given = {name: value for name, value in settings.items() if value is not None}
-    scenario = load(source, **assignments(changes) | given)
-    for caution in scenario.system.cautions(scenario.parameters):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UnicodeWarning)
+        scenario = load(source, **assignments(changes) | given)
+    for caution in (*(w.message for w in caught), *scenario.system.cautions(scenario.parameters)):
         terminal.tell(f"note: {caution}")
     return scenario

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,7 +65,12 @@ def locate(source: str | Path) -> Path:
 def read_entries(path: Path) -> tuple[str, dict[str, Any]]:
     """A scenario's name and entries, unchecked."""
     if path.suffix.lower() != ".json":
-        return path.stem, _parse_toml(read_text(path))
+        text, encoding = decode(read_bytes(path, MAX_BYTES))
+        entries = _parse_toml(text)
+        if not encoding.startswith("utf") and not str(entries).isascii():
+            guess = f"{path} is not Unicode, so its text was read as {encoding}."
+            warnings.warn(f"{guess} If a name looks wrong, save it as UTF-8.", UnicodeWarning, 3)
+        return path.stem, entries
     manifest = _read_manifest(path)
     return str(manifest.get("name", path.parent.name)), manifest["scenario"]
 
@@ -145,6 +151,8 @@ def _parse_toml(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\xa0" in text:  # No-break spaces come with text copied from a web page.
+            return _parse_toml(text.replace("\xa0", " "))
         located = re.search(r"line (\d+)", str(error))
         lines = text.rstrip("\n").split("\n")
         line = lines[min(int(located[1]), len(lines)) - 1] if located else lines[-1]

@@ -23,7 +23,7 @@ def file(tmp_path):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_a_file_is_read_however_it_was_saved(file, encoding, newline):
     scenario = load(file(CAGE.replace("\n", newline).encode(encoding)))
@@ -96,3 +96,13 @@ def test_setting_a_trait_that_a_trade_off_decides_is_refused():
         load("ricker-crowding-stable", log_growth=3)
     on_curve = load("ricker-crowding-stable", crowding=2).kinds("hosts")[0].traits
     assert on_curve["log_growth"] == pytest.approx(1.8)
+
+
+def test_a_guessed_code_page_is_read_with_a_note(file, bruchid):
+    outcome = bruchid("show", file(CAGE.encode("cp1252")), "--json")
+    assert outcome.json["description"] == "Käfig"
+    assert "was read as cp1252" in outcome.err
+
+
+def test_no_break_spaces_from_a_web_page_are_spaces(file):
+    assert load(file(CAGE.replace(" ", "\xa0"))).parameters.mortality == 0.25
