@@ -55,7 +55,7 @@ def ceiling(scenario: Scenario, *, as_rows: bool = True) -> int:
     most = min(fitting, MOST_INDIVIDUALS)
     if individuals > most:
         raise InputError(
-            f"size is {scenario.size:g}, so one step would draw about {individuals:.3g} "
+            f"at size {scenario.size:g}, one step would draw about {individuals:.3g} "
             f"individuals, which take {gigabytes(individuals * BYTES_PER_INDIVIDUAL)} of memory. "
             f"This machine has {gigabytes(total_memory())}, and the limit here is {most:,} "
             "individuals. Lower the size, or run the map."
@@ -70,7 +70,7 @@ def check_census_fits(scenario: Scenario, replicates: int) -> None:
     needed = replicates * (scenario.steps + 1) * values * _BYTES_PER_CENSUS_VALUE
     if needed > total_memory():
         raise InputError(
-            f"{replicates:,} replicates of {scenario.steps:,} steps would take about "
+            f"{replicates:,} replicate(s) of {scenario.steps:,} steps would take about "
             f"{gigabytes(needed)} of memory, and this machine has {gigabytes(total_memory())}. "
             "Lower replicates or steps, or use sweep, which writes as it goes."
         )

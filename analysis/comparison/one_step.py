@@ -45,6 +45,11 @@ class Verdict:
     def agrees(self) -> bool:
         return self.p_value >= FALSE_ALARM_RATE
 
+    @property
+    def could_fail(self) -> bool:
+        """From n steps, |z| is at most √n, so too few would pass any map."""
+        return not self.agrees or self.transitions > self.critical_z**2
+
 
 class OneStepTest:
     """Takes transitions as they come, and can give its verdict at any time.

@@ -21,6 +21,11 @@ def step_by_step(comparison: Comparison) -> str:
         return (
             "Nobody lived through a step, in the agents or the map, so there was nothing to test."
         )
+    if not verdict.could_fail:
+        return (
+            f"Any map would pass a test of only {counted(verdict.transitions, 'step')}. "
+            "Raise the replicates or the steps."
+        )
     if verdict.agrees:
         return (
             f"Step by step the agents obey the map: over {verdict.transitions:,} steps, what "
@@ -42,10 +47,10 @@ def in_the_long_run(comparison: Comparison) -> str:
         return "By the last step nothing is left to compare."
     end = gaps.iloc[0]
     ends = f"{end['column']} is {end['agents']:.3g} in the agents and {end['map']:.3g} in the map"
+    if not (comparison.agrees and comparison.verdict.could_fail):
+        return f"At step {end['step']}, {ends}."
     if end["relative_gap"] < _WIDE_GAP:
         return f"They also end close to it: at step {end['step']}, {ends}."
-    if not comparison.agrees:
-        return f"At step {end['step']}, {ends}."
     return f"Yet at step {end['step']}, {ends}, because {_cause(comparison, end.to_dict())}."
 
 
@@ -93,6 +98,10 @@ def about_the_test(comparison: Comparison) -> list[str]:
             f"bias of {bias:.3g} individuals, which in density falls as 1/size."
         )
     return notes
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _count(replicates: float) -> str:

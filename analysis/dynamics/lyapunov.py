@@ -56,7 +56,7 @@ class Dynamics:
     def summary(self) -> str:
         if self.attractor == EXPLODING:
             return "The map grows without bound, so it has no attractor and no exponent."
-        when = "" if self.transient is None else f" by step {self.transient:,}"
+        when = f" by step {self.transient:,}" if self.transient else ""
         if self.attractor == EXTINCT:
             return f"Everything dies out{when}, so there is no exponent."
         article = {"point": "a ", "cycle": "a ", "invariant loop": "an "}.get(self.attractor, "")

@@ -57,6 +57,7 @@ def command(
         terminal.say_json(
             {
                 "agrees": comparison.agrees,
+                "could_fail": comparison.verdict.could_fail,
                 "p_value": comparison.p_value,
                 "false_alarm_rate": FALSE_ALARM_RATE,
                 "summary": comparison.summary,

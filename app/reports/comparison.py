@@ -9,6 +9,8 @@ from bruchid.app.reports.page import Report, describe
 
 
 def headline(comparison: Comparison) -> str:
+    if not comparison.verdict.could_fail:
+        return "Too little happened to test the agents against the map"
     return f"The agents {'agree' if comparison.agrees else 'disagree'} with the map"
 
 
@@ -16,7 +18,8 @@ def settings_line(comparison: Comparison) -> str:
     scenario = comparison.agents.scenario
     changes = "".join(f", map's {name} = {v}" for name, v in comparison.map_changes.items())
     return (
-        f"{scenario.settings.replicates:,} replicates of {scenario.steps:,} steps at size "
+        f"{wording.counted(scenario.settings.replicates, 'replicate')} of "
+        f"{wording.counted(scenario.steps, 'step')} at size "
         f"{scenario.size:g}, {comparison.agents.eggs:,} eggs, "
         f"seed {comparison.agents.seed}{changes}."
     )

@@ -134,6 +134,12 @@ def test_agents_that_live_where_the_map_has_none_are_caught():
     assert not compare(load("contest"), replicates=3, seed=1, map_changes={"mortality": 1}).agrees
 
 
+def test_a_run_too_short_to_fail_does_not_claim_agreement():
+    short = compare(load("contest"), replicates=1, steps=8, seed=1, map_changes={"beans": 900})
+    assert not short.verdict.could_fail
+    assert "Any map would pass" in short.summary
+
+
 def test_an_empty_cage_has_nothing_to_test():
     comparison = compare(load("contest", initial_hosts=0), replicates=3, seed=1)
     assert "nothing to test" in comparison.summary

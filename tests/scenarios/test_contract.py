@@ -47,7 +47,9 @@ def test_a_presets_map_stays_finite_and_not_negative(name):
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_agrees_with_its_map_in_a_short_run(name):
     """Each fails by chance at most 1 time in 1,000. Each system's own tests hold the twin."""
-    assert compare(load(name), replicates=4, steps=min(load(name).steps, 12), seed=1).agrees
+    verdict = compare(load(name), replicates=4, steps=min(load(name).steps, 12), seed=1).verdict
+    assert verdict.agrees
+    assert verdict.could_fail
 
 
 @pytest.mark.long
