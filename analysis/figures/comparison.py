@@ -28,7 +28,7 @@ from bruchid.analysis.figures.style import (
 if TYPE_CHECKING:
     from bruchid.analysis.comparison.compare import Comparison
 
-_MOST_BARS = 24
+_MOST_BARS = 16
 
 
 def all_figures(comparison: Comparison) -> dict[str, Figure]:

@@ -88,7 +88,11 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
     if comparison.by_size is None:
         report.text("To see how the gap shrinks with size, run again with --sizes 1,10,100,1000.")
     else:
-        show("sizes", "Sampling error falls as the square root of size; a wrong map levels off.")
+        show(
+            "sizes",
+            "One step's error falls as the square root of size, unless the map is wrong. A gap "
+            "that comes from a few rare founders or mutants closes far more slowly.",
+        )
         report.table(comparison.by_size, folded_under="The errors")
     report.scenario(scenario)
     report.write()
