@@ -47,6 +47,15 @@ def is_gone(worker):
     return True
 
 
+@pytest.fixture
+def hearing_ctrl_c():
+    """A shell's background job ignores Ctrl-C, and its children would inherit that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("hearing_ctrl_c")
 def test_ctrl_c_keeps_finished_work_and_says_how_to_go_on(bruchid, unbroken, tmp_path):
     with under_way(tmp_path / "a", "--jobs", 2) as (process, workers):
         os.killpg(process.pid, signal.SIGINT)
