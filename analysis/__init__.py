@@ -1,6 +1,6 @@
 """Questions that can be asked of any system."""
 
-from bruchid.abm.exports import on_demand
+from bruchid.abm.lazy import on_demand
 
 _HOMES = {
     "compare": "comparison.compare",

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bruchid.abm.system import Exhibit
+from bruchid.analysis.exhibits import Exhibit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

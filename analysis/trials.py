@@ -5,8 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.simulation import Result, simulate
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.running.simulation import Result, simulate
 from bruchid.analysis.claims import AtSize, Individuals
 
 SEED = 1
@@ -40,8 +40,7 @@ def trial(
     def at_each_size() -> list[AtSize]:
         return [at_size(*pair) for pair in replicates_by_size.items()]
 
-    mutates = scenario.evolution is not None and scenario.evolution.mutation_chance > 0
-    return Individuals(criterion, at_each_size, None if mutates else holds_in_map)
+    return Individuals(criterion, at_each_size, None if scenario.mutates else holds_in_map)
 
 
 def at_end(column: str, steps: int = 1) -> tuple[str, Measure]:

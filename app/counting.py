@@ -12,7 +12,7 @@ from bruchid.abm.errors import InputError
 from bruchid.app import terminal
 
 if TYPE_CHECKING:
-    from bruchid.abm.scenario import Scenario
+    from bruchid.abm.definition.scenario import Scenario
     from bruchid.analysis.counts.reading import Counts
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from bruchid.abm.definition.scenario import Scenario, Settings
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario, Settings
 from bruchid.analysis.tables import cells
 from bruchid.analysis.tables.reading import naming, read_table
 from bruchid.analysis.tables.table import Table

@@ -16,7 +16,7 @@ from bruchid.abm.errors import InputError
 from bruchid.app import terminal
 
 if TYPE_CHECKING:
-    from bruchid.abm.scenario import Scenario
+    from bruchid.abm.definition.scenario import Scenario
 
 MOST_VALUES = 100_000
 
@@ -121,6 +121,6 @@ def scenario_from(source: str, changes: Iterable[str] | None, **settings: Any) -
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnicodeWarning)
         scenario = load(source, **assignments(changes) | given)
-    for caution in (*(w.message for w in caught), *scenario.system.cautions(scenario.parameters)):
+    for caution in (*(w.message for w in caught), *scenario.cautions):
         terminal.tell(f"note: {caution}")
     return scenario

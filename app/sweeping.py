@@ -8,15 +8,15 @@ from typing import Any, NoReturn
 
 import typer
 
-from bruchid.abm import store
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import cluster
 from bruchid.abm.ensembles.design import describe_point
 from bruchid.abm.ensembles.ensemble import Ensemble
 from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.ensembles.preflight import Preflight
 from bruchid.abm.ensembles.running import carry_out
-from bruchid.abm.ensembles.survey import Survey
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.running import result_folder
+from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.analysis.summaries.summarise import Summary, summarise
 from bruchid.app import terminal
 from bruchid.app.reports.sweep import explosions_line, overview, settings_line, write_sweep
@@ -28,12 +28,12 @@ def replay(scenario: Scenario, manifest: dict[str, Any], out: Path | None, **how
     """Make the sweep of a run.json again."""
     seeded = scenario.replace(seed=resolve_seed(scenario.settings.seed))
     plan = Plan.recorded(seeded, manifest)
-    run_sweep(plan, Survey.of(plan), out, **how)
+    run_sweep(plan, Preflight.of(plan), out, **how)
 
 
 def run_sweep(
     plan: Plan,
-    survey: Survey,
+    preflight: Preflight,
     out: Path | None,
     *,
     jobs: int | None,
@@ -43,10 +43,10 @@ def run_sweep(
     scheduler: str | None = None,
     extra_format: str = "png",
 ) -> NoReturn:
-    folder = out or store.default_folder("sweep", plan.scenario.name)
-    for caution, points in islice(survey.cautions.items(), _MOST_FAILURES_SHOWN):
+    folder = out or result_folder.default_folder("sweep", plan.scenario.name)
+    for caution, points in islice(preflight.cautions.items(), _MOST_FAILURES_SHOWN):
         terminal.tell(f"note: at {points:,} point(s), {caution}")
-    _tell_failures(plan, survey.refusals)
+    _tell_failures(plan, preflight.refusals)
     summaries: list[Summary] = []
 
     def add_report(ensemble: Ensemble) -> None:
@@ -62,7 +62,7 @@ def run_sweep(
             with terminal.progress_bar(plan.scenario.name) as progress:
                 ensemble = carry_out(
                     plan,
-                    survey,
+                    preflight,
                     folder,
                     jobs=jobs,
                     client=client,
@@ -72,11 +72,13 @@ def run_sweep(
                     add_files=add_report,
                 )
         except KeyboardInterrupt:
-            if store.is_unfinished(folder):
-                terminal.tell(f"Stopped. {store.how_to_resume(folder)}")
+            if result_folder.is_unfinished(folder):
+                terminal.tell(f"Stopped. {result_folder.how_to_resume(folder)}")
             raise
     seconds = time.perf_counter() - started
-    _tell_failures(plan, {p: why for p, why in ensemble.errors.items() if p not in survey.refusals})
+    _tell_failures(
+        plan, {p: why for p, why in ensemble.errors.items() if p not in preflight.refusals}
+    )
     if ensemble.stopped:
         terminal.tell(f"warning: {explosions_line(ensemble)}")
     summary = summaries[0] if summaries else summarise(ensemble)

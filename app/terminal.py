@@ -29,7 +29,7 @@ def tell(text: str) -> None:
 
 
 def say_json(result: Mapping[str, Any]) -> None:
-    from bruchid.abm.store import to_json
+    from bruchid.abm.running.result_folder import to_json
 
     print(to_json(dict(result)))
 

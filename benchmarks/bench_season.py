@@ -7,7 +7,7 @@ import season_numpy
 from measuring import at_least, at_most, best_costs, heading
 
 from bruchid.abm import simulate
-from bruchid.abm.cage import Cage
+from bruchid.abm.population.cage import Cage
 from bruchid.analysis import compare
 from bruchid.scenarios import load
 

@@ -11,7 +11,7 @@ from typing import Any
 from measuring import at_least, at_most, best_costs, heading
 
 from bruchid.abm import Scenario, simulate
-from bruchid.abm.engine import follow
+from bruchid.abm.running.engine import follow
 from bruchid.analysis import compare
 from bruchid.scenarios import load
 from bruchid.scenarios.cannibalism.reference import PlainCannibalism
@@ -61,7 +61,7 @@ def peak_bytes(scenario: Scenario) -> tuple[int, int]:
     """The most memory held while the census streams past, and the types that ever lived."""
     tracemalloc.start()
     types = max(
-        sum(map(len, stretch.origins.values())) for stretch in follow(scenario, 1, range(1))
+        sum(map(len, segment.origins.values())) for segment in follow(scenario, 1, range(1))
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -105,7 +105,7 @@ def measure(name: str) -> None:
         "cost in a run 5 times as long, with mutation", *ratio("mutating longer", "mutating", 1.5)
     )
 
-    # Both are longer than a stretch, which is the most of a census that the engine holds.
+    # Both are longer than a segment, which is the most of a census that the engine holds.
     (short, _), (long, _) = (peak_bytes(base.replace(steps=steps)) for steps in (600, 3000))
     at_most("peak memory in a run 5 times as long", long / short, 1.2, f"{long / 1e3:,.0f} kB")
     (short, few), (long, many) = (peak_bytes(mutating.replace(steps=n)) for n in (600, 3000))

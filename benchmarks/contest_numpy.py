@@ -17,14 +17,14 @@ def run(p: ContestParameters, steps: int, rng: np.random.Generator) -> tuple[np.
         laid = rng.poisson(p.fecundity * len(q))
         mother_q = q.take(rng.integers(len(q), size=laid, dtype=np.int32))
         bean = rng.integers(beans, size=laid, dtype=np.int32)
-        luck = rng.random(laid, dtype=np.float32)
-        contest = np.flatnonzero(luck < mother_q * np.float32(p.contest_hatch))
+        drawn = rng.random(laid, dtype=np.float32)
+        contest = np.flatnonzero(drawn < mother_q * np.float32(p.contest_hatch))
         winner = np.full(beans, -1, np.float32)
         winner[bean.take(contest)] = mother_q.take(contest)
         won = winner >= 0
 
         free = np.flatnonzero((~won).take(bean))
-        free = free[luck.take(free) >= 1 - (1 - mother_q.take(free)) * p.scramble_hatch]
+        free = free[drawn.take(free) >= 1 - (1 - mother_q.take(free)) * p.scramble_hatch]
         free_bean = bean.take(free)
         crowd = np.bincount(free_bean, minlength=beans)
         lives = rng.random(len(free)) < np.exp(-p.crowding * (crowd - 1)).take(free_bean)

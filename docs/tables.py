@@ -10,7 +10,7 @@ from typing import get_args
 
 import pydantic
 
-from bruchid.abm.parameters import describe_range, symbol_of
+from bruchid.abm.definition.parameters import describe_range, symbol_of
 from bruchid.scenarios.catalogue import preset_rows, system_named
 
 _TABLE = re.compile(r"(<!-- (parameters|presets): ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)

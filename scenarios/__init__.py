@@ -1,6 +1,6 @@
 """The systems, their presets, and scenario files."""
 
-from bruchid.abm.exports import on_demand
+from bruchid.abm.lazy import on_demand
 
 _HOMES = {
     "load": "loading",

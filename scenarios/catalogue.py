@@ -13,7 +13,7 @@ from bruchid.abm.errors import unknown_name
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bruchid.abm.system import System
+    from bruchid.abm.definition.system import System
 
 _HOME = Path(__file__).parent
 

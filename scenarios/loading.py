@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bruchid.abm.definition.scenario import FORMAT, Scenario
+from bruchid.abm.definition.system import System
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import FORMAT, Scenario
-from bruchid.abm.system import System
 from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.catalogue import preset_files, system_named
 from bruchid.scenarios.own.source import Mistake, Source

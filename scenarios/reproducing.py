@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import joblib
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.engine import Progress
 from bruchid.abm.errors import unknown_name
+from bruchid.abm.parallel import Progress
+from bruchid.abm.state import limits
 from bruchid.analysis.claims import Paper
 from bruchid.analysis.reproduction import Checked, check, claims_table
 from bruchid.scenarios.catalogue import system_folders

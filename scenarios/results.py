@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from bruchid.abm import store
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.ensemble import Ensemble
-from bruchid.abm.ensembles.layout import Layout
 from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.running import result_folder
 from bruchid.scenarios.catalogue import preset_files
 from bruchid.scenarios.loading import MAX_MANIFEST_BYTES, load, manifest_of, read_text
 
@@ -76,18 +76,19 @@ def open_result(source: str | Path, *, run_python: bool = False) -> SavedResult:
     The tables need no code. The `.scenario` of a user's own system does, and so `run_python`.
     """
     folder = _folder_of(source)
-    path = folder / store.MANIFEST
+    path = folder / result_folder.MANIFEST
     if not path.is_file():
         refuse_unfinished(folder)
-        raise InputError(f"{folder} is not a result folder: it has no {store.MANIFEST}.")
+        raise InputError(f"{folder} is not a result folder: it has no {result_folder.MANIFEST}.")
     try:
         manifest = json.loads(read_text(path, MAX_MANIFEST_BYTES))
         found, _ = manifest["format"], manifest["command"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path} is damaged, or is not Bruchid's: {error}") from None
-    if found != store.FORMAT:
+    if found != result_folder.FORMAT:
         raise InputError(
-            f"{path} has format {found!r}, but this Bruchid reads format {store.FORMAT}. Upgrade."
+            f"{path} has format {found!r}, but this Bruchid reads format {result_folder.FORMAT}. "
+            "Upgrade."
         )
     return SavedResult(folder.absolute(), manifest, run_python)
 
@@ -98,7 +99,7 @@ def manifest_to_replay(source: str) -> dict[str, Any]:
         return {}
     folder = _folder_of(source)
     refuse_unfinished(folder)
-    is_result = (folder / store.MANIFEST).is_file()
+    is_result = (folder / result_folder.MANIFEST).is_file()
     manifest = open_result(folder).manifest if is_result else manifest_of(source)
     command = str(manifest.get("command", "run"))
     has_run = "engine" in manifest and "census.csv" in str(manifest.get("files"))
@@ -111,8 +112,10 @@ def manifest_to_replay(source: str) -> dict[str, Any]:
 
 
 def refuse_unfinished(folder: Path) -> None:
-    if store.is_unfinished(folder) and not (folder / store.MANIFEST).is_file():
-        raise InputError(f"the sweep in {folder} is unfinished. {store.how_to_resume(folder)}")
+    if result_folder.is_unfinished(folder) and not (folder / result_folder.MANIFEST).is_file():
+        raise InputError(
+            f"the sweep in {folder} is unfinished. {result_folder.how_to_resume(folder)}"
+        )
 
 
 def resumable(source: str, out: Path | None) -> tuple[str, Path]:
@@ -120,9 +123,9 @@ def resumable(source: str, out: Path | None) -> tuple[str, Path]:
     folder = _folder_of(source)
     if out is not None and out.resolve() != folder.resolve():
         return source, out
-    for home in (folder / store.UNFINISHED, folder):
-        if (home / store.MANIFEST).is_file():
-            return str(home / store.MANIFEST), folder
+    for home in (folder / result_folder.UNFINISHED, folder):
+        if (home / result_folder.MANIFEST).is_file():
+            return str(home / result_folder.MANIFEST), folder
     if out is None:
         raise InputError("--resume needs the sweep's folder: as --out, or in place of SCENARIO.")
     return source, out
@@ -132,4 +135,4 @@ def _folder_of(source: str | Path) -> Path:
     path = Path(source)
     with suppress(RuntimeError):  # No such user.
         path = path.expanduser()
-    return path.parent if path.name == store.MANIFEST else path
+    return path.parent if path.name == result_folder.MANIFEST else path

@@ -6,8 +6,8 @@ from typing import Any
 
 import pydantic
 
-from bruchid.abm.parameters import describe_range, symbol_of
-from bruchid.abm.scenario import FORMAT, Scenario
+from bruchid.abm.definition.parameters import describe_range, symbol_of
+from bruchid.abm.definition.scenario import FORMAT, Scenario
 from bruchid.scenarios.loading import naming_entries
 
 

@@ -1,13 +1,13 @@
 """A Dask cluster as workers. Pieces go and come over its connections, so no folder is shared."""
 
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any
 
-from bruchid.abm.ensembles.local import Workers
-from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.dispatch import Workers
+from bruchid.abm.ensembles.preflight import Share
 from bruchid.abm.ensembles.work import Done, Job, WorkerDied, run_packed
 from bruchid.abm.errors import InputError
 
@@ -42,33 +42,27 @@ def on_cluster(job: Job, client: Any) -> Iterator[Workers]:
     under_way: set[Any] = set()
     checked: set[str] = set()
 
-    def capacity() -> int:
+    def count() -> int:
         """Asked anew, as a queueing system adds and removes workers."""
         with _noticing_loss():
             threads = client.nthreads()
             if new := sorted(threads.keys() - checked):
                 _check_releases(client, new, release)
                 checked.update(new)
-        return 2 * max(sum(threads.values()), 1)
+        return max(sum(threads.values()), 1)
 
-    def submit(piece: list[Share]) -> Future[list[Done]]:
-        answer: Future[list[Done]] = Future()
-
-        def pass_on(task: Any) -> None:
-            under_way.discard(task)
-            try:
-                answer.set_result(_result_of(task))
-            except BaseException as error:
-                answer.set_exception(error)
-
+    def run(piece: list[Share]) -> list[Done]:
         with _noticing_loss():
             task = client.submit(_Task(packed, piece), pure=False)
         under_way.add(task)
-        task.add_done_callback(pass_on)
-        return answer
+        try:
+            return _result_of(task)
+        finally:
+            under_way.discard(task)
+            count()  # The worker that answered may have come since the last look.
 
     try:
-        yield Workers(submit, capacity)
+        yield Workers(run, count)
     finally:
         with suppress(Exception):  # The scheduler may be gone.
             if under_way:

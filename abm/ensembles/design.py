@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import streams
+from bruchid.abm.definition.scenario import Scenario, Settings
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario, Settings
+from bruchid.abm.sampling import streams
 
 MOST_POINTS = 100_000
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from bruchid.abm.engine import Engine
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
-from bruchid.abm.ensembles.layout import Layout
 from bruchid.abm.ensembles.plan import Plan, reading_manifest
+from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.running.engine import Engine
 
 
 class Ensemble:

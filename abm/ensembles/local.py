@@ -1,7 +1,7 @@
-"""This machine's cores as workers.
+"""Worker processes on this machine.
 
-Worker processes start from `child.py`, not from the user's script, as those of `multiprocessing`
-do. So a notebook works, and so does a script with no `if __name__ == "__main__"`.
+Worker processes start from `worker_process.py`, not from the user's script, as those of
+`multiprocessing` do. So a notebook works, and so does a script with no `if __name__ == "__main__"`.
 """
 
 import os
@@ -9,48 +9,21 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
-from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.dispatch import Workers
+from bruchid.abm.ensembles.preflight import Share
 from bruchid.abm.ensembles.work import Done, Job, WorkerDied
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-
-
-@dataclass(frozen=True)
-class Workers:
-    submit: Callable[[list[Share]], Future[list[Done]]]
-    capacity: Callable[[], int]  # How many pieces to keep under way.
-
-
-@contextmanager
-def in_this_thread(job: Job) -> Iterator[Workers]:
-    def submit(piece: list[Share]) -> Future[list[Done]]:
-        future: Future[list[Done]] = Future()
-        future.set_result(job.run(piece))
-        return future
-
-    yield Workers(submit, lambda: 1)
-
-
-@contextmanager
-def in_threads(run: Callable[[list[Share]], list[Done]], jobs: int) -> Iterator[Workers]:
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        yield Workers(lambda piece: pool.submit(run, piece), lambda: 2 * jobs)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
 def in_processes(job: Job, jobs: int) -> Iterator[Workers]:
     children = _Children(job.pack())
     try:
-        with in_threads(children.run, jobs) as workers:
-            yield workers
+        yield Workers(children.run, jobs)
     finally:
         children.close()
 
@@ -94,7 +67,7 @@ class _Children:
             if threading.get_ident() not in self._by_thread:
                 paths = os.pathsep.join(map(str, sys.path))
                 self._by_thread[threading.get_ident()] = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "bruchid.abm.ensembles.child"],
+                    [sys.executable, "-P", "-m", "bruchid.abm.ensembles.worker_process"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=os.environ | _ONE_THREAD | {"PYTHONPATH": paths},

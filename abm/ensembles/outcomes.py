@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.community import Community, weighted_sum
-from bruchid.abm.engine import Engine, Stretch
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Guild, Total
 from bruchid.abm.ensembles.thresholds import Threshold
-from bruchid.abm.pedigree import Pedigree
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Guild, Total
+from bruchid.abm.running.engine import Engine, Segment
+from bruchid.abm.state.community import Community, weighted_sum
+from bruchid.abm.state.pedigree import Pedigree
 
 ANY_SPECIES = "any"
 MUTANT = "a mutant"
@@ -90,7 +90,7 @@ def events_of(populations: Sequence[Population]) -> list[Event]:
 
 
 class Observer:
-    """Counts the living types in the stretches that it is given, row for row with the census."""
+    """Counts the living types in the segments that it is given, row for row with the census."""
 
     def __init__(self, scenario: Scenario, engine: Engine) -> None:
         self._scenario = scenario
@@ -100,9 +100,9 @@ class Observer:
             population: [] for population in populations_of(scenario)
         }
 
-    def add(self, stretch: Stretch) -> None:
+    def add(self, segment: Segment) -> None:
         for population, seen in self._seen.items():
-            numbers = population.by_type(stretch.community, stretch.numbers)
+            numbers = population.by_type(segment.community, segment.numbers)
             numbers = numbers.reshape(-1, numbers.shape[-1])
             total = weighted_sum(numbers, np.ones(numbers.shape[1]))
             lives = total > self._least
@@ -111,8 +111,8 @@ class Observer:
                 continue
             commonest = numbers.argmax(axis=1)
             others = total - numbers[np.arange(len(numbers)), commonest]
-            origins = stretch.origins[population.guild]
-            ids = stretch.community.types(population.guild).ids
+            origins = segment.origins[population.guild]
+            ids = segment.community.types(population.guild).ids
             names = np.array([origins[id].name or MUTANT for id in ids], dtype=object)
             seen.append((lives, lives & (others <= self._least), names[commonest]))
 

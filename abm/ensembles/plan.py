@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from bruchid.abm import store
-from bruchid.abm.engine import ENGINES, Engine
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles.design import Design, show_value
 from bruchid.abm.ensembles.thresholds import Threshold
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.running import result_folder
+from bruchid.abm.running.engine import ENGINES, Engine
 
 CensusFormat = Literal["csv", "parquet", "none"]
 
@@ -107,7 +107,10 @@ def reading_manifest() -> Iterator[None]:
 
 def check_same_release(manifest: Mapping[str, Any]) -> None:
     """Another release may draw other numbers, so pieces of two must not be joined."""
-    began, running = manifest.get("versions", {}).get("bruchid"), store.versions()["bruchid"]
+    began, running = (
+        manifest.get("versions", {}).get("bruchid"),
+        result_folder.versions()["bruchid"],
+    )
     if began != running:
         raise InputError(
             f"the sweep was begun by Bruchid {began}, and this is {running}. Finish it with that "

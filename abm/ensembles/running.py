@@ -4,22 +4,23 @@ import json
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from bruchid.abm import limits, store
-from bruchid.abm.engine import Progress
 from bruchid.abm.ensembles import cluster, local, tables
-from bruchid.abm.ensembles.dispatch import dispatch
+from bruchid.abm.ensembles.checkpoints import Checkpoints
+from bruchid.abm.ensembles.dispatch import Workers, dispatch
 from bruchid.abm.ensembles.ensemble import Ensemble
-from bruchid.abm.ensembles.pieces import Shelf
 from bruchid.abm.ensembles.plan import Plan, check_same_release
-from bruchid.abm.ensembles.survey import Share, Survey, all_failed
+from bruchid.abm.ensembles.preflight import Preflight, Share, all_failed
 from bruchid.abm.ensembles.work import Job
 from bruchid.abm.errors import InputError
+from bruchid.abm.parallel import Progress
+from bruchid.abm.running import result_folder
+from bruchid.abm.state import limits
 
 # Threads start at once, but share Python's lock, and Ctrl-C must wait for their pieces.
 _MOST_THREADS, _LONGEST_PIECE_IN_THREADS = 4, 2.0
@@ -27,7 +28,11 @@ _MOST_THREADS, _LONGEST_PIECE_IN_THREADS = 4, 2.0
 
 def earlier_manifest(folder: Path) -> dict[str, Any]:
     """The run.json of the sweep in a folder, finished or not; empty if there is none."""
-    path = folder / (store.UNFINISHED if store.is_unfinished(folder) else "") / store.MANIFEST
+    path = (
+        folder
+        / (result_folder.UNFINISHED if result_folder.is_unfinished(folder) else "")
+        / result_folder.MANIFEST
+    )
     if not path.is_file():
         return {}
     try:
@@ -42,7 +47,7 @@ def earlier_manifest(folder: Path) -> dict[str, Any]:
 
 def carry_out(
     plan: Plan,
-    survey: Survey,
+    preflight: Preflight,
     folder: Path,
     *,
     jobs: int | None = None,
@@ -56,38 +61,38 @@ def carry_out(
     jobs = limits.resolve_jobs(jobs)
     if resume and overwrite:
         raise InputError("--resume keeps finished work and --overwrite discards it. Choose one.")
-    with store.claim(folder) as workshop, _explaining_breaks(folder):
+    with result_folder.claim(folder) as workshop, _explaining_breaks(folder):
         if earlier := earlier_manifest(folder) if resume else {}:
             _check_unchanged(plan, earlier, folder)
-            if not store.is_unfinished(folder):
+            if not result_folder.is_unfinished(folder):
                 return Ensemble(folder, plan, earlier)
             check_same_release(earlier)
         else:
-            store.check_contents(folder, overwrite=overwrite)
-            store.clear_workshop(workshop)
-            store.write_manifest(workshop, "sweep", plan.scenario, **plan.details())
-        shelf = Shelf(workshop / store.PIECES)
-        with _choose_workers(plan, survey, jobs, client) as workers:
-            _fill(shelf, plan, survey, workers, progress)
-        outcome = _outcome(shelf, plan, survey)
+            result_folder.check_contents(folder, overwrite=overwrite)
+            result_folder.clear_workshop(workshop)
+            result_folder.write_manifest(workshop, "sweep", plan.scenario, **plan.details())
+        checkpoints = Checkpoints(workshop / result_folder.PIECES)
+        with _choose_workers(plan, preflight, jobs, client) as workers:
+            _fill(checkpoints, plan, preflight, workers, progress)
+        outcome = _outcome(checkpoints, plan, preflight)
         if len(outcome["errors"]) == len(plan.design):
-            if not any(map(shelf.holds, survey.pieces(plan.replicates))):
-                store.clear_workshop(workshop)
+            if not any(map(checkpoints.holds, preflight.pieces(plan.replicates))):
+                result_folder.clear_workshop(workshop)
             raise all_failed(plan, outcome["errors"])
-        draft = workshop / store.DRAFT
+        draft = workshop / result_folder.DRAFT
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir()
         try:
-            _join(shelf, plan, survey, outcome["errors"], draft)
+            _join(checkpoints, plan, preflight, outcome["errors"], draft)
             ensemble = Ensemble(draft, plan, outcome)
-            store.write_table(ensemble.points, draft / "points.csv")
+            result_folder.write_table(ensemble.points, draft / "points.csv")
             if add_files:
                 add_files(ensemble)
-            store.write_manifest(draft, "sweep", plan.scenario, **plan.details(), **outcome)
-            store.publish(draft, folder)
+            result_folder.write_manifest(draft, "sweep", plan.scenario, **plan.details(), **outcome)
+            result_folder.publish(draft, folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-        store.clear_workshop(workshop)
+        result_folder.clear_workshop(workshop)
     return Ensemble(folder, plan, outcome)
 
 
@@ -96,7 +101,7 @@ def _explaining_breaks(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        kept = f" {store.how_to_resume(folder)}" * store.is_unfinished(folder)
+        kept = f" {result_folder.how_to_resume(folder)}" * result_folder.is_unfinished(folder)
         raise InputError(
             f"the sweep into {folder} stopped: {error.strerror or error}.{kept}"
         ) from None
@@ -111,63 +116,68 @@ def _check_unchanged(plan: Plan, earlier: dict[str, Any], folder: Path) -> None:
 
 
 def _choose_workers(
-    plan: Plan, survey: Survey, jobs: int, client: Any
-) -> AbstractContextManager[local.Workers]:
-    job = Job(plan, survey.layout)
+    plan: Plan, preflight: Preflight, jobs: int, client: Any
+) -> AbstractContextManager[Workers]:
+    job = Job(plan, preflight.layout)
     if client is not None:
         return cluster.on_cluster(job, client)
-    jobs = sum(1 for _ in islice(survey.pieces(plan.replicates), jobs))
-    if jobs == 1:
-        return local.in_this_thread(job)
-    is_prompt = survey.longest_piece(plan.replicates) <= _LONGEST_PIECE_IN_THREADS
-    if survey.releases_gil and is_prompt and jobs <= _MOST_THREADS:
-        return local.in_threads(job.run, jobs)
+    jobs = sum(1 for _ in islice(preflight.pieces(plan.replicates), jobs))
+    is_prompt = preflight.longest_piece(plan.replicates) <= _LONGEST_PIECE_IN_THREADS
+    if jobs == 1 or (preflight.releases_gil and is_prompt and jobs <= _MOST_THREADS):
+        return nullcontext(Workers(job.run, jobs))
     return local.in_processes(job, jobs)
 
 
 def _fill(
-    shelf: Shelf, plan: Plan, survey: Survey, workers: local.Workers, progress: Progress | None
+    checkpoints: Checkpoints,
+    plan: Plan,
+    preflight: Preflight,
+    workers: Workers,
+    progress: Progress | None,
 ) -> None:
-    """Run the pieces that the shelf lacks."""
+    """Run the pieces that have no checkpoint."""
     runs = 0
 
     def count(piece: list[Share]) -> None:
         nonlocal runs
         runs += sum(len(share.replicates) for share in piece)
         if progress:
-            progress(runs, len(survey.costs) * plan.replicates)
+            progress(runs, len(preflight.costs) * plan.replicates)
 
     def missing() -> Iterator[list[Share]]:
-        for piece in survey.pieces(plan.replicates):
-            if shelf.holds(piece):
+        for piece in preflight.pieces(plan.replicates):
+            if checkpoints.holds(piece):
                 count(piece)
             else:
                 yield piece
 
-    for piece, results in dispatch(missing(), workers):
-        shelf.save(piece, results)
-        count(piece)
+    with closing(dispatch(missing(), workers)) as finished:
+        for piece, results in finished:
+            checkpoints.save(piece, results)
+            count(piece)
 
 
-def _outcome(shelf: Shelf, plan: Plan, survey: Survey) -> dict[str, Any]:
+def _outcome(checkpoints: Checkpoints, plan: Plan, preflight: Preflight) -> dict[str, Any]:
     """The entries of run.json that are known only at the end."""
-    errors, eggs, stopped = dict(survey.refusals), Counter[int](), Counter[int]()
-    for piece in survey.pieces(plan.replicates):
-        for done in shelf.facts(piece):
+    errors, eggs, stopped = dict(preflight.refusals), Counter[int](), Counter[int]()
+    for piece in preflight.pieces(plan.replicates):
+        for done in checkpoints.facts(piece):
             if done.error:
                 errors.setdefault(done.point, done.error)
             eggs[done.point] += done.eggs
             stopped[done.point] += done.stopped
     return {
-        "layout": asdict(survey.layout),
-        "random": survey.is_random,
+        "layout": asdict(preflight.layout),
+        "random": preflight.is_random,
         "errors": dict(sorted(errors.items())),
         "eggs": sum(count for point, count in eggs.items() if point not in errors),
         "stopped": sum(count for point, count in stopped.items() if point not in errors),
     }
 
 
-def _join(shelf: Shelf, plan: Plan, survey: Survey, errors: dict[int, str], draft: Path) -> None:
+def _join(
+    checkpoints: Checkpoints, plan: Plan, preflight: Preflight, errors: dict[int, str], draft: Path
+) -> None:
     """A failed point is left out whole: the replicates that got through are no fair sample."""
     wanted = {
         "census": plan.census != "none",
@@ -177,8 +187,8 @@ def _join(shelf: Shelf, plan: Plan, survey: Survey, errors: dict[int, str], draf
     for table in filter(wanted.get, wanted):
         parts = (
             part
-            for piece in survey.pieces(plan.replicates)
-            for point, part in shelf.parts(piece, table)
+            for piece in preflight.pieces(plan.replicates)
+            for point, part in checkpoints.parts(piece, table)
             if point not in errors
         )
-        tables.join(parts, draft / f"{table}.{plan.suffix}", survey.layout.schema(table))
+        tables.join(parts, draft / f"{table}.{plan.suffix}", preflight.layout.schema(table))

@@ -8,17 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from bruchid.abm import store
-from bruchid.abm.engine import Engine, Progress
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles.design import build_design
 from bruchid.abm.ensembles.ensemble import Ensemble
 from bruchid.abm.ensembles.plan import CensusFormat, Plan
+from bruchid.abm.ensembles.preflight import Preflight
 from bruchid.abm.ensembles.running import carry_out, earlier_manifest
-from bruchid.abm.ensembles.survey import Survey
 from bruchid.abm.ensembles.thresholds import Threshold
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.parallel import Progress
+from bruchid.abm.running import result_folder
+from bruchid.abm.running.engine import Engine
+from bruchid.abm.sampling.streams import resolve_seed
 
 
 def sweep(
@@ -53,7 +54,7 @@ def sweep(
     """
     if resume and out is None:
         raise InputError("to resume, give the folder of the sweep as out.")
-    folder = store.default_folder("sweep", scenario.name) if out is None else Path(out)
+    folder = result_folder.default_folder("sweep", scenario.name) if out is None else Path(out)
     earlier = earlier_manifest(folder) if resume else {}
     seed = resolve_seed(seed, scenario.settings.seed, earlier.get("seed"))
     scenario = scenario.replace(steps=steps, size=size, seed=seed, replicates=replicates)
@@ -61,9 +62,9 @@ def sweep(
         scenario, seed, vary=vary, ranges=ranges, lhs=lhs, sobol=sobol, table=design
     )
     plan = Plan(scenario, points, engine, read_thresholds(thresholds), census, thin)
-    plan, survey = look_over(plan, replicates_given=replicates is not None)
+    plan, preflight = look_over(plan, replicates_given=replicates is not None)
     how = {"jobs": jobs, "client": client, "progress": progress}
-    ensemble = carry_out(plan, survey, folder, resume=resume, overwrite=overwrite, **how)
+    ensemble = carry_out(plan, preflight, folder, resume=resume, overwrite=overwrite, **how)
     if ensemble.errors:
         failed, first = len(ensemble.errors), next(iter(ensemble.errors.values()))
         message = f"{failed:,} of {len(points):,} points failed; see .failures. The first: {first}"
@@ -75,9 +76,9 @@ def read_thresholds(texts: Iterable[str]) -> tuple[Threshold, ...]:
     return tuple(dict.fromkeys(map(Threshold.read, [texts] if isinstance(texts, str) else texts)))
 
 
-def look_over(plan: Plan, *, replicates_given: bool) -> tuple[Plan, Survey]:
+def look_over(plan: Plan, *, replicates_given: bool) -> tuple[Plan, Preflight]:
     """A map without noise has one course, so it runs once at each point unless more are asked."""
-    survey = Survey.of(plan)
-    if not (survey.is_random or replicates_given):
+    preflight = Preflight.of(plan)
+    if not (preflight.is_random or replicates_given):
         plan = replace(plan, scenario=plan.scenario.replace(replicates=1))
-    return plan, survey
+    return plan, preflight

@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from bruchid.abm import store
 from bruchid.abm.errors import InputError
+from bruchid.abm.running import result_folder
 
 _ROWS_PER_GROUP = 2**17
 _ROWS_PER_BATCH, _BYTES_PER_BATCH = 2**12, 2**18
@@ -36,7 +36,7 @@ def join(parts: Iterable[bytes], path: Path, schema: pa.Schema) -> None:
     """Write the parts as one CSV or Parquet file, holding few of them at a time."""
     with path.open("wb") as file:
         if path.suffix == ".csv":
-            header = store.as_text(pd.DataFrame(columns=schema.names))
+            header = result_folder.as_text(pd.DataFrame(columns=schema.names))
             file.write(header.to_csv(index=False, lineterminator="\n").encode())
             file.writelines(parts)
             return
@@ -58,11 +58,11 @@ def read(path: Path, schema: pa.Schema) -> pd.DataFrame:
 
 
 def read_any_csv(path: Path) -> pd.DataFrame:
-    """A table from `store.write_table`, with the kind of each column found from its cells."""
+    """A table from `result_folder.write_table`, with each column's kind found from its cells."""
     with _explaining_damage(path), path.open("rb") as file:
         table = arrow_csv.read_csv(file, **_csv_options())
     fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in table.schema]
-    return _frame(table.cast(pa.schema(fields)), path).rename(columns=store.from_text)
+    return _frame(table.cast(pa.schema(fields)), path).rename(columns=result_folder.from_text)
 
 
 def _array(values: Any, rows: int, kind: pa.DataType, suffix: str) -> pa.Array:
@@ -71,7 +71,9 @@ def _array(values: Any, rows: int, kind: pa.DataType, suffix: str) -> pa.Array:
     is_constant = not isinstance(values, np.ndarray)
     if pa.types.is_string(kind):
         texts = [str(values)] if is_constant else values.tolist()
-        shown = {text: store.defuse(text) if suffix == "csv" else text for text in set(texts)}
+        shown = {
+            text: result_folder.defuse(text) if suffix == "csv" else text for text in set(texts)
+        }
         array = pa.array([shown[text] for text in texts], kind)
     else:
         array = pa.array(np.atleast_1d(values), from_pandas=True).cast(kind, safe=False)
@@ -104,7 +106,7 @@ def _explaining_damage(path: Path) -> Iterator[None]:
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or str(error)[:200]}. "
-            f"To make it again: bruchid run {store.quoted(path.parent)}"
+            f"To make it again: bruchid run {result_folder.quoted(path.parent)}"
         ) from None
 
 
@@ -121,7 +123,7 @@ def _csv_batches(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
     options = _csv_options(schema)
     with path.open("rb") as file:
         header = next(csv.reader(line.decode("utf-8-sig") for line in file), [])
-        if list(map(store.from_text, header)) != schema.names:
+        if list(map(result_folder.from_text, header)) != schema.names:
             raise ValueError("its columns are not those that run.json lists")
         while block := file.read(_BYTES_PER_BATCH) + file.readline():
             while block.count(b'"') % 2 and (line := file.readline()):
@@ -145,7 +147,9 @@ def _frame(table: pa.Table, path: Path) -> pd.DataFrame:
     frame = table.to_pandas(use_threads=False)
     for field in table.schema if path.suffix == ".csv" else ():
         if pa.types.is_string(field.type):
-            restored = {text: store.from_text(text) for text in frame[field.name].dropna().unique()}
+            restored = {
+                text: result_folder.from_text(text) for text in frame[field.name].dropna().unique()
+            }
             if changed := {text: plain for text, plain in restored.items() if plain != text}:
                 frame[field.name] = frame[field.name].replace(changed)
     return frame

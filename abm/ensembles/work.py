@@ -10,16 +10,16 @@ from typing import Any
 
 import cloudpickle
 
-from bruchid.abm.engine import Engine, Stretch, follow, follow_map
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.design import Design
-from bruchid.abm.ensembles.layout import Layout
 from bruchid.abm.ensembles.outcomes import Observer
 from bruchid.abm.ensembles.plan import Plan
-from bruchid.abm.ensembles.survey import Share, explain
+from bruchid.abm.ensembles.preflight import Share, explain
+from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError
-from bruchid.abm.recording import Recorder
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.running.engine import Engine, Segment, follow, follow_map
+from bruchid.abm.running.recording import Recorder
 
 
 class WorkerDied(Exception):
@@ -64,8 +64,8 @@ class Job:
     def _run_share(self, share: Share) -> Done:
         plan = self.plan
         scenario = plan.scenario.replace(share.values)
-        stretches = follow(scenario, plan.seed, share.replicates, engine=plan.engine)
-        done = self._digest(share, scenario, plan.engine, stretches, plan.census != "none")
+        segments = follow(scenario, plan.seed, share.replicates, engine=plan.engine)
+        done = self._digest(share, scenario, plan.engine, segments, plan.census != "none")
         if plan.engine == "agents" and share.replicates.start == 0:
             predicted = self._digest(share, scenario, "map", follow_map(scenario), False)
             done.parts["predictions"] = predicted.parts["outcomes"]
@@ -76,13 +76,13 @@ class Job:
         share: Share,
         scenario: Scenario,
         engine: Engine,
-        stretches: Iterable[Stretch],
+        segments: Iterable[Segment],
         keeps_census: bool,
     ) -> Done:
         recorder, observer = Recorder(lineages=False), Observer(scenario, engine)
-        for stretch in stretches:
-            recorder.add(stretch)
-            observer.add(stretch)
+        for segment in segments:
+            recorder.add(segment)
+            observer.add(segment)
         recorded = recorder.tables()
         census, swept = recorded.census, zip(self.layout.swept, share.values.values(), strict=True)
         constants = {"point": share.point, **dict(swept)}

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate, rows_with
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.samplers import weighted_choices
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate, rows_with
+from bruchid.abm.sampling.samplers import weighted_choices
+from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.laying import draw_broods, repeat_ascending, sum_in_order
 from bruchid.abm.stages.rates import Rate, by_class, table_of
 from bruchid.abm.stages.survival import draw_events
-from bruchid.abm.streams import uniform
 
 _PARASITISED = Fate.PARASITISED.value
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import WEIGHT_UNIT, Cohort, Fate
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.streams import below, uniform
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import WEIGHT_UNIT, Cohort, Fate
+from bruchid.abm.sampling.streams import below, uniform
 
 _LOST_CONTEST = Fate.LOST_CONTEST.value
 _CROWDED_OUT = Fate.CROWDED_OUT.value

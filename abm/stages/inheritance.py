@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
 from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.survival import befalls
-from bruchid.abm.streams import uniform
 
 
 def mutate(cage: Cage, newborn: Cohort) -> None:
@@ -42,10 +42,10 @@ def step_to_neighbours(cage: Cage, newborn: Cohort, chance: float, classes: int)
 
 @inline_kernel
 def stepped(stream: np.uint64, row: int, lineage: int, chance: float, classes: int) -> int:
-    luck = uniform(stream, row)
-    if luck >= chance or lineage >= classes:
+    drawn = uniform(stream, row)
+    if drawn >= chance or lineage >= classes:
         return lineage
-    return max(lineage - 1, 0) if luck < chance / 2 else min(lineage + 1, classes - 1)
+    return max(lineage - 1, 0) if drawn < chance / 2 else min(lineage + 1, classes - 1)
 
 
 @kernel

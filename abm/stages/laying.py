@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate, rows_with
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.samplers import (
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate, rows_with
+from bruchid.abm.sampling.samplers import (
     invert,
     poisson_counts,
     poisson_table,
     sort_by_class,
     weight_table,
 )
+from bruchid.abm.sampling.streams import draw, uniform
 from bruchid.abm.stages.rates import Rate, by_class
-from bruchid.abm.streams import draw, uniform
 
 # One draw serves an egg: its top 31 bits pick the mother, and its low 31 its type and hatching.
 MOTHER_TICKS = 2.0**31
-LUCK_TICKS = 2.0**31
+TYPE_TICKS = 2.0**31
 
 _UNHATCHED = Fate.UNHATCHED.value
 
@@ -124,15 +124,15 @@ def mother_tick(bits: np.uint64) -> np.uint32:
 
 
 @inline_kernel
-def luck(bits: np.uint64) -> np.uint32:
+def type_tick(bits: np.uint64) -> np.uint32:
     return np.uint32(bits & np.uint64(0x7FFFFFFF))
 
 
 @inline_kernel
 def hatching_bounds(q: float, contest_hatch: float, scramble_hatch: float) -> tuple[int, int]:
-    """Luck below the first makes a contest larva, and from the second up a scramble larva."""
-    contest_below = int(q * contest_hatch * LUCK_TICKS + 0.5)
-    scramble_from = int(LUCK_TICKS) - int((1 - q) * scramble_hatch * LUCK_TICKS + 0.5)
+    """A tick below the first makes a contest larva, and from the second up a scramble larva."""
+    contest_below = int(q * contest_hatch * TYPE_TICKS + 0.5)
+    scramble_from = int(TYPE_TICKS) - int((1 - q) * scramble_hatch * TYPE_TICKS + 0.5)
     return contest_below, max(contest_below, scramble_from)
 
 
@@ -166,12 +166,14 @@ def _draw_eggs(
     if expected.size == 1 and weights.size == 0:
         # With nothing to look up but the mother's row, the draws vectorise.
         contest_below, scramble_from = hatching_bounds(q[0], contest_hatch[0], scramble_hatch[0])
-        contest_eggs_below = int(q[0] * LUCK_TICKS + 0.5)
+        contest_eggs_below = int(q[0] * TYPE_TICKS + 0.5)
         for egg in range(bean.size):
             bits = draw(stream, egg)
             lineage[egg], mother[egg] = 0, int(mother_tick(bits) / MOTHER_TICKS * living.size)
-            is_contest[egg] = luck(bits) < contest_eggs_below
-            fate[egg] = _UNHATCHED * ((luck(bits) >= contest_below) & (luck(bits) < scramble_from))
+            is_contest[egg] = type_tick(bits) < contest_eggs_below
+            fate[egg] = _UNHATCHED * (
+                (type_tick(bits) >= contest_below) & (type_tick(bits) < scramble_from)
+            )
         for egg in range(bean.size):
             mother[egg] = living[np.uint64(mother[egg])]
         return lineage, mother, bean, is_contest, fate
@@ -187,7 +189,7 @@ def _draw_eggs(
         lefts[line] = table[line - 1] if line else 0.0
         hatching = hatching_bounds(q[line], contest_hatch[line], scramble_hatch[line])
         bounds[line, 0], bounds[line, 1] = hatching
-        bounds[line, 2] = int(q[line] * LUCK_TICKS + 0.5)
+        bounds[line, 2] = int(q[line] * TYPE_TICKS + 0.5)
 
     for egg in range(bean.size):
         bits = draw(stream, egg)
@@ -202,8 +204,10 @@ def _draw_eggs(
             place = first + int(within * (end - first))
         lineage[egg] = slot
         mother[egg] = living[np.uint64(order[np.uint64(min(place, end - 1))])]
-        is_contest[egg] = luck(bits) < bounds[slot, 2]
-        fate[egg] = _UNHATCHED * ((luck(bits) >= bounds[slot, 0]) & (luck(bits) < bounds[slot, 1]))
+        is_contest[egg] = type_tick(bits) < bounds[slot, 2]
+        fate[egg] = _UNHATCHED * (
+            (type_tick(bits) >= bounds[slot, 0]) & (type_tick(bits) < bounds[slot, 1])
+        )
     return lineage, mother, bean, is_contest, fate
 
 

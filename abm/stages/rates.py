@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bruchid.abm.cohort import Cohort
 from bruchid.abm.compiling import kernel
+from bruchid.abm.population.cohort import Cohort
 
 Rate = float | np.ndarray
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.compiling import kernel
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.rates import Rate, by_class
-from bruchid.abm.streams import uniform
 
 _DECISIONS = {fate: fate.name.lower() for fate in Fate}
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.engine import Progress, shortcut_of
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.simulation import Result, run_resolved
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.parallel import Progress
+from bruchid.abm.running.fused import fused_kernel_of
+from bruchid.abm.running.simulation import Result, run_resolved
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
 from bruchid.analysis.comparison import departures, wording
 from bruchid.analysis.comparison.one_step import OneStepTest, Verdict
 from bruchid.analysis.comparison.predictor import Predictor, probes
@@ -115,7 +116,7 @@ def compare(
 
 def _at_size(scenario: Scenario, size: float) -> Scenario:
     resized, replicates = scenario.replace(size=size), scenario.settings.replicates
-    limits.ceiling(resized, as_rows=shortcut_of(resized) is None)
+    limits.ceiling(resized, as_rows=fused_kernel_of(resized) is None)
     same_work = math.ceil(replicates * scenario.size / resized.size)
     return resized.replace(replicates=min(replicates, max(_FEWEST_AT_A_SIZE, same_work)))
 
@@ -134,7 +135,7 @@ def _compare_once(
     if with_power and differs:
         wrong_maps[_TRUTH] = Predictor(scenario, scenario)
     test = OneStepTest(scenario, believed, wrong_maps, keep_residuals=True)
-    agents = run_resolved(scenario, "agents", jobs, progress=progress, watch=test.add_stretch)
+    agents = run_resolved(scenario, "agents", jobs, progress=progress, watch=test.add_segment)
 
     replicates = scenario.settings.replicates
     needed = test.replicates_to_catch(replicates)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow_map
-from bruchid.abm.founders import draw_founders
-from bruchid.abm.recording import record
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.simulation import Result
-from bruchid.abm.system import Heads, Mean, Total
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Heads, Mean, Total
+from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.running.engine import follow_map
+from bruchid.abm.running.recording import record
+from bruchid.abm.running.simulation import Result
+from bruchid.abm.state.community import Community
 
 
 def map_course(believed: Scenario) -> pd.DataFrame:

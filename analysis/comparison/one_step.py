@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from bruchid.abm.community import Community
-from bruchid.abm.engine import Stretch
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Mean, Total
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Mean, Total
+from bruchid.abm.running.engine import Segment
+from bruchid.abm.state.community import Community
 from bruchid.analysis.comparison.predictor import Predictor
 
 FALSE_ALARM_RATE = 0.001
@@ -79,15 +79,15 @@ class OneStepTest:
         self._n, self._w, self._wr, self._wr2, self._least, self._widest = np.zeros((6, *shape))
         self._shift, self._shift2 = np.zeros((2, len(self._probes), *shape))
 
-    def add_stretch(self, stretch: Stretch) -> None:
-        assert stretch.reached is not None
-        replicates, steps, dimension = stretch.reached.shape
+    def add_segment(self, segment: Segment) -> None:
+        assert segment.reached is not None
+        replicates, steps, dimension = segment.reached.shape
         self.add(
-            stretch.community,
-            stretch.numbers[:, :steps].reshape(-1, dimension),
-            stretch.reached.reshape(-1, dimension),
-            np.tile(stretch.steps[:steps] + 1, replicates),
-            np.repeat(stretch.replicates, steps),
+            segment.community,
+            segment.numbers[:, :steps].reshape(-1, dimension),
+            segment.reached.reshape(-1, dimension),
+            np.tile(segment.steps[:steps] + 1, replicates),
+            np.repeat(segment.replicates, steps),
         )
 
     def add(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from bruchid.abm import maps
-from bruchid.abm.community import Community
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.state import maps
+from bruchid.abm.state.community import Community
 
 PROBE = 0.05
 

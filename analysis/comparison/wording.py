@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from bruchid.abm.community import Community
+from bruchid.abm.state.community import Community
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
 
 if TYPE_CHECKING:

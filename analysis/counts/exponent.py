@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import streams
-from bruchid.abm.engine import Progress
 from bruchid.abm.errors import InputError
+from bruchid.abm.parallel import Progress
+from bruchid.abm.sampling import streams
 from bruchid.analysis.counts import network, surface
 from bruchid.analysis.counts.embedding import Embedding, Estimate
 from bruchid.analysis.counts.reading import Counts, as_counts

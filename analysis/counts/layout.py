@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bruchid.abm.definition.parameters import LARGEST_VALUE
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.parameters import LARGEST_VALUE
 from bruchid.analysis.counts import headings
 from bruchid.analysis.tables import cells
 from bruchid.analysis.tables.table import Table

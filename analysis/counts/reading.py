@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
 from bruchid.analysis.counts import headings, layout, times
 from bruchid.analysis.fitting.inference import countable_species
 from bruchid.analysis.tables import cells

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bruchid.abm.community import Community
+from bruchid.abm.definition.system import Total
 from bruchid.abm.errors import InputError
-from bruchid.abm.system import Total
+from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.averages import mean_and_error
 from bruchid.analysis.dynamics.exponents import stretch_along_orbit
 from bruchid.analysis.dynamics.settling import (

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.community import Community
-from bruchid.abm.engine import Progress
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.parallel import Progress
+from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.attractor import (
     FEWEST_STEPS,
     MOST_STEPS,

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
-from bruchid.abm.maps import CompiledMap, advance
-from bruchid.abm.streams import uniform
+from bruchid.abm.sampling.streams import uniform
+from bruchid.abm.state.maps import CompiledMap, advance
 from bruchid.analysis.dynamics.averages import WINDOWS, window_means
 
 LOWEST_EXPONENT = -20.0  # A stronger contraction is lost in the rounding of the difference.
@@ -105,6 +105,6 @@ def _orthonormalise(vectors: np.ndarray, row: int) -> float:
 @borrowing_kernel
 def _point_anywhere(vectors: np.ndarray, row: int, state: np.ndarray) -> None:
     for place in range(state.size):
-        luck = uniform(_DIRECTIONS, 1 + row * state.size + place)
-        vectors[row, place] = luck - 0.5 if state[place] != 0 else 0.0
+        drawn = uniform(_DIRECTIONS, 1 + row * state.size + place)
+        vectors[row, place] = drawn - 0.5 if state[place] != 0 else 0.0
     _orthonormalise(vectors, row)

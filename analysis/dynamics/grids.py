@@ -3,15 +3,14 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.engine import Progress
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.parallel import Progress, ordered_map
+from bruchid.abm.state import limits
 
 MOST_CELLS = 250_000
 
@@ -58,14 +57,10 @@ def in_threads(
     length = max(1, min(_LONGEST_BATCH, len(items) // (threads * _BATCHES_PER_THREAD)))
     batches = [items[first : first + length] for first in range(0, len(items), length)]
     answers: list[Answer] = []
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for batch in pool.map(lambda batch: [work(item) for item in batch], batches):
-            answers += batch
-            if progress:
-                progress(len(answers), len(items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    for batch in ordered_map(lambda batch: [work(item) for item in batch], batches, threads):
+        answers += batch
+        if progress:
+            progress(len(answers), len(items))
     return answers
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bruchid.abm.engine import follow_map
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.recording import record
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.running.engine import follow_map
+from bruchid.abm.running.recording import record
 from bruchid.analysis.dynamics.attractor import (
     CYCLE,
     EXPLODING,

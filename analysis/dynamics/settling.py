@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bruchid.abm.community import Community
 from bruchid.abm.compiling import inline_kernel, kernel
+from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.maps import CompiledMap, advance
-from bruchid.abm.pedigree import Pedigree
-from bruchid.abm.scenario import Release, Scenario
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.maps import CompiledMap, advance
+from bruchid.abm.state.pedigree import Pedigree
 
 # What `settle` returns in place of a period.
 APERIODIC, UNBOUNDED = 0, -1

@@ -6,29 +6,35 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.community import Community
-from bruchid.abm.engine import Progress
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Exhibit
+from bruchid.abm.parallel import Progress
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, affordable, whole_number
 from bruchid.analysis.dynamics.grids import over_grid
 from bruchid.analysis.evolution import singular
 from bruchid.analysis.evolution.landscape import Landscape, invasibility
 from bruchid.analysis.evolution.singular import Selection, Strategy
 from bruchid.analysis.evolution.traits import describe_trait, evolution_of, with_evolving_trait
+from bruchid.analysis.exhibits import Exhibit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_STEPS = 10**6
 _PLOTTED_VALUES, _PLOTTED_STEPS = 81, 2_000
+
+
+@runtime_checkable
+class SolvesEss(Protocol):
+    def ess(self, scenario: Scenario) -> Exhibit | None:
+        """The system's own solution, for a strategy that is more than one number."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ def ess(
     if steps is None:
         steps = affordable(2_000 if vary else 20_000, Community.founding(scenario))
     averaged = whole_number("steps", steps, FEWEST_STEPS, _MOST_STEPS)
-    if trait is None and (exhibit := scenario.system.ess(scenario)):
+    if trait is None and (exhibit := _solved_by_system(scenario)):
         return _own_solution(scenario, exhibit, vary, jobs, progress)
     scenario = with_evolving_trait(scenario, trait)
     trait = evolution_of(scenario).trait
@@ -133,6 +139,10 @@ def _sole_end(selection: Selection) -> float:
     return selection.ends[0].value if settled else math.nan
 
 
+def _solved_by_system(scenario: Scenario) -> Exhibit | None:
+    return scenario.system.ess(scenario) if isinstance(scenario.system, SolvesEss) else None
+
+
 def _own_solution(
     scenario: Scenario,
     exhibit: Exhibit,
@@ -142,7 +152,7 @@ def _own_solution(
 ) -> Ess:
     def solve(cell: Scenario) -> Mapping[str, Any]:
         try:
-            solved = cell.system.ess(cell)
+            solved = _solved_by_system(cell)
         except InputError:
             solved = None
         return solved.values if solved else dict.fromkeys(exhibit.values, math.nan)

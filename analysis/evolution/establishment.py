@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import Explosion, InputError
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Guild
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
 from bruchid.analysis.dynamics.attractor import Attractor
 from bruchid.analysis.dynamics.settling import releases_in_order
 from bruchid.analysis.evolution.traits import add_type, release_of, same_species

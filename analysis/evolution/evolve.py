@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.cage import require_agents
-from bruchid.abm.engine import ENGINES, Engine, Progress, Stretch
+from bruchid.abm.definition.scenario import Evolution, Scenario
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.recording import Tables, record
-from bruchid.abm.scenario import Evolution, Scenario
-from bruchid.abm.simulation import Result, simulate
-from bruchid.abm.streams import resolve_seed
-from bruchid.abm.system import Guild
+from bruchid.abm.parallel import Progress
+from bruchid.abm.population.cage import require_agents
+from bruchid.abm.running.engine import ENGINES, Engine, Segment
+from bruchid.abm.running.recording import Tables, record
+from bruchid.abm.running.simulation import Result, simulate
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
 from bruchid.analysis.dynamics.attractor import affordable, find_attractor, whole_number
 from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.dynamics.settling import after_releases
@@ -134,7 +135,7 @@ def evolve(
         agents = species.history(run)
     if engine != "agents":
 
-        def follow(path: int) -> list[Stretch]:
+        def follow(path: int) -> list[Segment]:
             return list(substitute(scenario, starts[path], supply, seed, path))
 
         followed = in_threads(follow, range(len(starts)), jobs, None if run else progress)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bruchid.abm.community import Community
 from bruchid.abm.compiling import kernel
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError
-from bruchid.abm.maps import CompiledMap, advance
-from bruchid.abm.system import Guild
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.maps import CompiledMap, advance
 from bruchid.analysis.dynamics.averages import WINDOWS, window_means
 from bruchid.analysis.dynamics.settling import UNBOUNDED, copy_into, settle
 from bruchid.analysis.evolution.traits import same_species

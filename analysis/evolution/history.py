@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.recording import Tables
-from bruchid.abm.simulation import Result
-from bruchid.abm.system import Guild
+from bruchid.abm.definition.system import Guild
+from bruchid.abm.running.recording import Tables
+from bruchid.abm.running.simulation import Result
 
 _NOT_FOR_A_LABEL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\\]")
 

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.cage import require_agents
-from bruchid.abm.engine import ENGINES, Engine, Progress
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
-from bruchid.abm.system import Guild
+from bruchid.abm.parallel import Progress
+from bruchid.abm.population.cage import require_agents
+from bruchid.abm.running.engine import ENGINES, Engine
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
 from bruchid.analysis.dynamics.attractor import (
     EXPLODING,
     FEWEST_STEPS,

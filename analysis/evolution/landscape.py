@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.dynamics.attractor import affordable
 from bruchid.analysis.dynamics.averages import mean_and_error
 from bruchid.analysis.dynamics.grids import in_threads
@@ -54,7 +54,7 @@ class Landscape:
 
     def read(self, residents: np.ndarray, mutants: np.ndarray) -> Readings:
         """`mutants` has a row of trait values for each resident."""
-        # The resident's own growth is zero but for the orbit's luck, which its mutants share.
+        # The resident's own growth is zero but for a sampling error, which its mutants share.
         rows = self._traits_at(np.column_stack([residents, mutants]))
         growth, periods, lowest = self._survey(rows, 4 * self.steps)
         # A slow decline may end in extinction or in an attractor, and only waiting tells which.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bruchid.abm import streams
-from bruchid.abm.engine import Stretch
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.running.engine import Segment
+from bruchid.abm.sampling import streams
 from bruchid.analysis.dynamics.settling import NEGLIGIBLE, UNBOUNDED, after_releases, settle
 from bruchid.analysis.evolution import traits
 
@@ -25,7 +25,7 @@ class Supply:
 
 def substitute(
     scenario: Scenario, start: float | None, supply: Supply, seed: int, path: int
-) -> Iterator[Stretch]:
+) -> Iterator[Segment]:
     """The state as each mutant enters, with mutations counted in place of steps.
 
     The species begins as one type with the trait `start`, or as the scenario has it if None.
@@ -45,9 +45,9 @@ def substitute(
     generator = streams.generator(streams.stream(seed, path, 0, "substitution"))
     negligible = NEGLIGIBLE * float(np.abs(state).max())
 
-    def seen(mutation: int) -> Stretch:
+    def seen(mutation: int) -> Segment:
         numbers = state[None, None].copy()
-        return Stretch(pedigree.community, np.array([path]), mutation, numbers, 1, pedigree.origins)
+        return Segment(pedigree.community, np.array([path]), mutation, numbers, 1, pedigree.origins)
 
     yield seen(0)
     for mutation in range(1, supply.mutations + 1):

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bruchid.abm.community import Community
+from bruchid.abm.definition.scenario import Evolution, Release, Scenario
+from bruchid.abm.definition.system import GUILDS, Guild, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.pedigree import Pedigree
-from bruchid.abm.scenario import Evolution, Release, Scenario
-from bruchid.abm.system import GUILDS, Guild, Mean, Total
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.pedigree import Pedigree
 
 
 def heritable_traits(scenario: Scenario) -> list[str]:

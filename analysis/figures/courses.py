@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.figures.style import AGENTS, label
 

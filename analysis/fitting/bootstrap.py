@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import streams
-from bruchid.abm.engine import Progress
-from bruchid.abm.maps import MapFault
-from bruchid.abm.noise import REMNANT
+from bruchid.abm.parallel import Progress
+from bruchid.abm.sampling import streams
+from bruchid.abm.state.maps import MapFault
+from bruchid.abm.state.noise import REMNANT
 from bruchid.analysis.dynamics.attractor import Attractor, find_attractor
 from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.fitting.likelihood import Series

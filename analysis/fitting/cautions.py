@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.errors import InputError
-from bruchid.abm.maps import MapFault
+from bruchid.abm.state.maps import MapFault
 from bruchid.analysis.fitting.fitted import ON_BOUND, UNIDENTIFIED
 from bruchid.analysis.fitting.inference import inference_of
 from bruchid.analysis.fitting.problem import Problem

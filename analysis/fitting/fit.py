@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bruchid.abm import limits
-from bruchid.abm.engine import Progress
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.parallel import Progress
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
 from bruchid.analysis.counts.reading import Counts, as_counts
 from bruchid.analysis.counts.scales import Scale
 from bruchid.analysis.dynamics.attractor import whole_number

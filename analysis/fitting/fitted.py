@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.fitting.inference import census_totals, inference_of
 from bruchid.analysis.fitting.problem import Problem
 from bruchid.analysis.fitting.search import Profiles

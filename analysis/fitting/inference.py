@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from bruchid.abm.community import Community
-from bruchid.abm.parameters import limits_of
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Total
+from bruchid.abm.definition.parameters import limits_of
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Total
+from bruchid.abm.state.community import Community
 from bruchid.analysis.counts.headings import HOST_WORDS
 
 Numbers = Mapping[str, float]
@@ -56,9 +56,15 @@ class Inference:
     noise: Callable[[np.ndarray], Numbers] = lambda covariance: {}
 
 
+@runtime_checkable
+class GuidesFit(Protocol):
+    def inference(self) -> Inference | None:
+        """What `fit` should know beyond the map."""
+
+
 def inference_of(scenario: Scenario) -> Inference:
     """The system's own, or else every real parameter, started around the scenario's value."""
-    own = scenario.system.inference()
+    own = scenario.system.inference() if isinstance(scenario.system, GuidesFit) else None
     if isinstance(own, Inference):
         return own
     free = {}

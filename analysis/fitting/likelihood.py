@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
-from bruchid.abm.maps import CompiledMap, advance
+from bruchid.abm.state.maps import CompiledMap, advance
 from bruchid.analysis.fitting.cholesky import factorise
 
 UNSCORED = -1

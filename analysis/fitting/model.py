@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bruchid.abm.community import Community
+from bruchid.abm.definition.parameters import limits_of
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.maps import CompiledMap, MapFault
-from bruchid.abm.parameters import limits_of
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.maps import CompiledMap, MapFault
 from bruchid.analysis.fitting import climbing
 from bruchid.analysis.fitting.inference import Free, Numbers, census_totals
 from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along, set_estimates

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
 from bruchid.analysis.counts.reading import Counts
 from bruchid.analysis.counts.scales import Scale
 from bruchid.analysis.fitting.inference import census_totals, inference_of

@@ -1,6 +1,6 @@
 """The browser page: `serve` runs it as a site, and `page` shows it in Jupyter."""
 
-from bruchid.abm.exports import on_demand
+from bruchid.abm.lazy import on_demand
 
 _HOMES = {"page": "notebook", "serve": "server"}
 __all__ = list(_HOMES)

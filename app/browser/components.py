@@ -12,7 +12,7 @@ from typing import Any
 
 import solara
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.app.browser.session import Session
 
 with warnings.catch_warnings():

@@ -8,10 +8,10 @@ from typing import Any, Literal, get_args, get_origin
 import pydantic
 from pydantic.fields import FieldInfo
 
-from bruchid.abm.community import Community
-from bruchid.abm.parameters import describe_range, limits_of, symbol_of, usual_range
-from bruchid.abm.scenario import Release, Scenario
-from bruchid.abm.system import Total
+from bruchid.abm.definition.parameters import describe_range, limits_of, symbol_of, usual_range
+from bruchid.abm.definition.scenario import Release, Scenario
+from bruchid.abm.definition.system import Total
+from bruchid.abm.state.community import Community
 
 Control = dict[str, Any]
 Group = dict[str, Any]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bruchid.abm.community import Community
-from bruchid.abm.system import Guild
+from bruchid.abm.definition.system import Guild
+from bruchid.abm.state.community import Community
 from bruchid.app.browser.verdict import Look
 
 RECENT_STEPS = 150

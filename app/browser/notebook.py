@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.app.browser.extra import require_extra
 from bruchid.app.browser.run import check_fits
 from bruchid.scenarios.loading import load

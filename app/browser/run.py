@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from bruchid.abm import limits, store
-from bruchid.abm.cohort import Cohort
-from bruchid.abm.community import Community
+from bruchid.abm.definition.parameters import validate
+from bruchid.abm.definition.scenario import Release, Scenario
+from bruchid.abm.definition.system import GUILDS, Guild
 from bruchid.abm.errors import InputError
-from bruchid.abm.model import CageModel
-from bruchid.abm.parameters import validate
-from bruchid.abm.pedigree import Pedigree
-from bruchid.abm.scenario import Release, Scenario
-from bruchid.abm.streams import resolve_seed
-from bruchid.abm.system import GUILDS, Guild
+from bruchid.abm.mesa_model.model import CageModel
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.running import result_folder
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.pedigree import Pedigree
 from bruchid.app.browser.history import History, Living, Moment, Side
 from bruchid.app.browser.verdict import RunningVerdict
 from bruchid.scenarios.writing import to_toml
@@ -110,7 +111,7 @@ class Run:
     def census_csv(self) -> str:
         """The census so far, as `bruchid run` writes it."""
         census = pd.DataFrame(self._map_rows) if self.model is None else self.model.census
-        return store.as_text(census).to_csv(index=False, lineterminator="\n")
+        return result_folder.as_text(census).to_csv(index=False, lineterminator="\n")
 
     def replay_toml(self) -> str:
         """A scenario file that makes this run again."""

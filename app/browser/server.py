@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
 from bruchid.app.browser.extra import require_extra
 
 _SITE = "bruchid.app.browser.site"

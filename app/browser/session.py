@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import Explosion, InputError, unknown_name
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.app.browser import controls
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views.frame import draw

@@ -4,7 +4,7 @@ from typing import Any
 
 import solara
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.app.browser import components
 
 scenario: Scenario | None = None  # Set by `serve` before anyone can connect.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bruchid.abm.community import Community
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.state.community import Community
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
 
 

@@ -20,7 +20,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Follow the map's attractor along one parameter, or class it over two."""
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.dynamics.bifurcation import bifurcation
     from bruchid.app.asking import asked_for
     from bruchid.app.reports.dynamics import write_bifurcation
@@ -28,8 +28,8 @@ def command(
     scenario = options.scenario_from(source, changes, seed=seed)
     asked = asked_for("bifurcation", source, changes, vary=options.grid(vary), steps=steps)
     asked.setdefault("vary", {})
-    folder = out or store.default_folder("bifurcation", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("bifurcation", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             found = bifurcation(scenario, **asked, jobs=jobs, progress=progress)
         write_bifurcation(found, draft, figure_format, **asked)

@@ -29,7 +29,7 @@ def command(
 
     Exits with 1 if they disagree.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.comparison import wording
     from bruchid.analysis.comparison.compare import compare
     from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
@@ -42,8 +42,8 @@ def command(
     )
     map_changes = options.assignments(map_set, "--map-set") or earlier.get("map_changes")
     all_sizes = options.numbers(sizes, "--sizes") if sizes else earlier.get("sizes", ())
-    folder = out or store.default_folder("compare", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("compare", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             comparison = compare(
                 scenario, jobs=jobs, map_changes=map_changes, sizes=all_sizes, progress=progress

@@ -28,15 +28,15 @@ def command(
 
     With --vary, map the outcome over one parameter or two.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.evolution.ess import ess
     from bruchid.app.asking import asked_for
     from bruchid.app.reports.evolution import ess_values, write_ess
 
     scenario = options.scenario_from(source, changes, seed=seed)
     asked = asked_for("ess", source, changes, trait=trait, vary=options.grid(vary), steps=steps)
-    folder = out or store.default_folder("ess", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("ess", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             found = ess(scenario, **asked, jobs=jobs, progress=progress)
         write_ess(found, draft, figure_format, **asked)

@@ -34,7 +34,7 @@ def command(
 
     Draws the trait through time, a Muller plot and the tree of lineages, and saves that as Newick.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.evolution.evolve import evolve
     from bruchid.app.asking import asked_for
     from bruchid.app.reports.evolution import evolved_values, write_evolved
@@ -53,8 +53,8 @@ def command(
         steps=steps,
         replicates=replicates,
     )
-    folder = out or store.default_folder("evolve", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("evolve", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             evolved = evolve(scenario, **asked, jobs=jobs, progress=progress)
         write_evolved(evolved, draft, figure_format, **asked)

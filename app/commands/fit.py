@@ -37,7 +37,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Fit a system to your own counts, and write it as a scenario."""
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.fitting.fit import STARTS, fit
     from bruchid.app.reports.fitting import SCENARIO_FILE, fit_values, ranking, write_fit
 
@@ -56,8 +56,8 @@ def command(
     counts = counting.read_and_tell(file, scenario, reading, json=json)
     starts = STARTS if starts is None else starts
     asked: dict = {"scale": scale.value, "fix": fixed, "starts": starts, "bootstrap": bootstrap}
-    folder = out or store.default_folder("fit", counts.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("fit", counts.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         bar = terminal.progress_bar("bootstrap") if bootstrap else nullcontext()
         with bar as progress:
             found = fit(counts, scenario, **asked, seed=seed, jobs=jobs, progress=progress)

@@ -30,7 +30,7 @@ def command(
 
     The map gives its growth; --engine agents adds the chances.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.evolution.invade import invade
     from bruchid.app.asking import asked_for
     from bruchid.app.reports.evolution import invasion_values, write_invasion
@@ -47,8 +47,8 @@ def command(
         replicates=replicates,
     )
     asked.setdefault("mutant", {})
-    folder = out or store.default_folder("invade", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("invade", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             invasion = invade(scenario, **asked, jobs=jobs, progress=progress)
         write_invasion(invasion, draft, figure_format, **asked)

@@ -43,7 +43,7 @@ def command(
 
     For a scenario, also the attractor and the transient. For counts, no model is assumed.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
 
     reading = counting.reading_options(
         columns,
@@ -62,8 +62,8 @@ def command(
 
         _refuse(of_map | _given(set=changes or None), "a scenario", f"{source} holds counts")
         counts = counting.read_and_tell(source, None, reading, json=json)
-        folder = out or store.default_folder("lyapunov", counts.name)
-        with store.new_result(folder, overwrite=overwrite) as draft:
+        folder = out or result_folder.default_folder("lyapunov", counts.name)
+        with result_folder.new_result(folder, overwrite=overwrite) as draft:
             with terminal.progress_bar(counts.name) as bar:
                 found = lyapunov_of_counts(counts, **of_counts, seed=seed, jobs=jobs, progress=bar)
             write_exponents(found, draft, figure_format, file=source, **reading, **of_counts)
@@ -78,8 +78,8 @@ def command(
 
         scenario = options.scenario_from(source, changes, seed=seed)
         _refuse(reading | of_counts, "a file of counts", f"{source} is a scenario")
-        folder = out or store.default_folder("lyapunov", scenario.name)
-        with store.new_result(folder, overwrite=overwrite) as draft:
+        folder = out or result_folder.default_folder("lyapunov", scenario.name)
+        with result_folder.new_result(folder, overwrite=overwrite) as draft:
             dynamics = lyapunov(scenario, **of_map)
             write_dynamics(dynamics, draft, figure_format)
         values, summary = dynamics_values(dynamics), dynamics.summary

@@ -22,13 +22,13 @@ def command(
 
     Differing from a paper is a finding. It exits with 1 only if we depart from our own record.
     """
-    from bruchid.abm import store
+    from bruchid.abm.running import result_folder
     from bruchid.analysis.reproduction import OPEN_QUESTION
     from bruchid.app.reports.reproduction import headline, write_reproduction
     from bruchid.scenarios.reproducing import reproduce
 
-    folder = out or store.default_folder("reproduce", system or "all")
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("reproduce", system or "all")
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(system or "all systems") as progress:
             found = reproduce(system, quick=quick, jobs=jobs, progress=progress)
         write_reproduction(found, draft, figure_format, {"system": system, "quick": quick})

@@ -1,5 +1,6 @@
 from typing import Any
 
+from bruchid.analysis.exhibits import exhibits_of
 from bruchid.app import options, terminal
 
 
@@ -22,8 +23,8 @@ def command(
     One replicate of the agents by default. Given a result's folder or run.json, it makes that
     census again, a sweep's too.
     """
-    from bruchid.abm import store
-    from bruchid.abm.simulation import simulate
+    from bruchid.abm.running import result_folder
+    from bruchid.abm.running.simulation import simulate
     from bruchid.scenarios.results import manifest_to_replay
 
     earlier = manifest_to_replay(source)
@@ -37,15 +38,15 @@ def command(
         how: dict[str, Any] = {"jobs": jobs, "overwrite": overwrite, "json": json}
         replay(scenario, earlier | {"engine": chosen}, out, extra_format=figure_format, **how)
     counted = earlier or replicates or "replicates" in options.assignments(changes)
-    folder = out or store.default_folder("run", scenario.name)
-    with store.new_result(folder, overwrite=overwrite) as draft:
+    folder = out or result_folder.default_folder("run", scenario.name)
+    with result_folder.new_result(folder, overwrite=overwrite) as draft:
         with terminal.progress_bar(scenario.name) as progress:
             count = scenario.settings.replicates if counted else 1
             result = simulate(
                 scenario, engine=chosen, replicates=count, jobs=jobs, progress=progress
             )
         result.write(draft)
-        if exhibits := scenario.system.exhibits(result):
+        if exhibits := exhibits_of(result):
             from bruchid.app.reports.run import write_exhibits
 
             write_exhibits(result, exhibits, draft, figure_format)

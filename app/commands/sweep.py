@@ -68,7 +68,7 @@ def command(
     from bruchid.abm.ensembles.plan import Plan
     from bruchid.abm.ensembles.running import earlier_manifest
     from bruchid.abm.ensembles.sweep import look_over, read_thresholds
-    from bruchid.abm.streams import resolve_seed
+    from bruchid.abm.sampling.streams import resolve_seed
     from bruchid.app.designs import read_design, split_vary
     from bruchid.app.sweeping import run_sweep
     from bruchid.scenarios.loading import load, manifest_of

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from bruchid.abm import store
+from bruchid.abm.running import result_folder
 from bruchid.analysis.comparison import wording
 from bruchid.analysis.comparison.compare import Comparison
+from bruchid.analysis.exhibits import exhibits_of
 from bruchid.app.reports.page import Report, describe
 
 
@@ -43,7 +44,7 @@ def write_comparison(comparison: Comparison, folder: Path, extra_format: str) ->
     }
     for name, table in tables.items():
         if table is not None:
-            store.write_table(table, folder / f"{name}.csv")
+            result_folder.write_table(table, folder / f"{name}.csv")
     _write_report(comparison, folder, extra_format)
 
 
@@ -66,7 +67,7 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
     if comparison.agents.stopped:
         report.text(f"{len(comparison.agents.stopped):,} replicates exploded, and end early.")
 
-    for exhibit in scenario.system.exhibits(comparison.agents):
+    for exhibit in exhibits_of(comparison.agents):
         report.exhibit(exhibit)
 
     report.heading("One step at a time")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from bruchid.abm import store
+from bruchid.abm.running import result_folder
 from bruchid.analysis.dynamics.bifurcation import Bifurcation
 from bruchid.analysis.dynamics.lyapunov import Dynamics
 from bruchid.app.reports.page import Report, describe
@@ -22,10 +22,10 @@ def dynamics_values(dynamics: Dynamics) -> dict[str, Any]:
 
 def write_dynamics(dynamics: Dynamics, folder: Path, extra_format: str) -> None:
     scenario, figures = dynamics.scenario, dynamics.figures()
-    store.write_manifest(folder, "lyapunov", scenario, **dynamics_values(dynamics))
-    store.write_table(dynamics.census, folder / "census.csv")
-    store.write_table(dynamics.orbit, folder / "attractor.csv")
-    store.write_table(dynamics.spectrum, folder / "spectrum.csv")
+    result_folder.write_manifest(folder, "lyapunov", scenario, **dynamics_values(dynamics))
+    result_folder.write_table(dynamics.census, folder / "census.csv")
+    result_folder.write_table(dynamics.orbit, folder / "attractor.csv")
+    result_folder.write_table(dynamics.spectrum, folder / "spectrum.csv")
 
     report = Report(folder, f"{scenario.name}: is it chaotic?", describe(scenario), extra_format)
     report.text(dynamics.summary)
@@ -50,10 +50,10 @@ def write_dynamics(dynamics: Dynamics, folder: Path, extra_format: str) -> None:
 
 def write_bifurcation(found: Bifurcation, folder: Path, extra_format: str, **asked: Any) -> None:
     scenario = found.scenario
-    store.write_manifest(folder, "bifurcation", scenario, options=asked)
-    store.write_table(found.table, folder / "attractors.csv")
+    result_folder.write_manifest(folder, "bifurcation", scenario, options=asked)
+    result_folder.write_table(found.table, folder / "attractors.csv")
     if len(found.varied) == 1:
-        store.write_table(found.orbits, folder / "orbits.csv")
+        result_folder.write_table(found.orbits, folder / "orbits.csv")
 
     title = f"{scenario.name}: attractors over {' and '.join(found.varied)}"
     report = Report(folder, title, describe(scenario), extra_format)

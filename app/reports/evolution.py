@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from bruchid.abm import store
+from bruchid.abm.running import result_folder
 from bruchid.analysis.evolution.ess import Ess
 from bruchid.analysis.evolution.establishment import ESTABLISHED_AT
 from bruchid.analysis.evolution.evolve import Evolved
 from bruchid.analysis.evolution.invade import Invasion
+from bruchid.analysis.exhibits import exhibits_of
 from bruchid.app.reports.page import Report, describe
 
 
@@ -31,7 +32,9 @@ def invasion_values(invasion: Invasion) -> dict[str, Any]:
 
 def write_invasion(invasion: Invasion, folder: Path, extra_format: str, **asked: Any) -> None:
     scenario = invasion.scenario
-    store.write_manifest(folder, "invade", scenario, **invasion_values(invasion), options=asked)
+    result_folder.write_manifest(
+        folder, "invade", scenario, **invasion_values(invasion), options=asked
+    )
     _write_tables(
         folder, course=invasion.course, trials=invasion.trials, mutants=invasion.trial_courses
     )
@@ -60,7 +63,7 @@ def ess_values(found: Ess) -> dict[str, Any]:
 
 def write_ess(found: Ess, folder: Path, extra_format: str, **asked: Any) -> None:
     scenario = found.scenario
-    store.write_manifest(folder, "ess", scenario, options=asked)
+    result_folder.write_manifest(folder, "ess", scenario, options=asked)
     report = Report(folder, f"{scenario.name}: what evolves?", describe(scenario), extra_format)
     if found.exhibit and not found.varied:
         report.exhibit(found.exhibit)
@@ -105,7 +108,7 @@ def write_evolved(evolved: Evolved, folder: Path, extra_format: str, **asked: An
     if evolved.run:
         evolved.run.write(folder, "evolve", options=asked)
     else:
-        store.write_manifest(folder, "evolve", scenario, options=asked)
+        result_folder.write_manifest(folder, "evolve", scenario, options=asked)
     if paths := evolved.map:
         tables = {"census": paths.census, "lineages": paths.lineages, "pedigree": paths.pedigree}
         prefix = "map-" if evolved.run else ""
@@ -126,7 +129,7 @@ def write_evolved(evolved: Evolved, folder: Path, extra_format: str, **asked: An
     }
     for name, figure in figures.items():
         report.figure(name, figure, captions[name])
-    for exhibit in scenario.system.exhibits(evolved.run) if evolved.run else ():
+    for exhibit in exhibits_of(evolved.run) if evolved.run else ():
         report.exhibit(exhibit)
     report.scenario(scenario)
     report.write()
@@ -135,4 +138,4 @@ def write_evolved(evolved: Evolved, folder: Path, extra_format: str, **asked: An
 def _write_tables(folder: Path, **tables: pd.DataFrame | None) -> None:
     for name, table in tables.items():
         if table is not None:
-            store.write_table(table, folder / f"{name}.csv")
+            result_folder.write_table(table, folder / f"{name}.csv")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bruchid.abm import store
+from bruchid.abm.running import result_folder
 from bruchid.analysis.counts.exponent import SeriesExponents
 from bruchid.analysis.counts.reading import Counts
 from bruchid.analysis.figures.counts import MOST_REPLICATES
@@ -62,7 +62,7 @@ def ranking(found: Fit) -> pd.DataFrame:
 
 def write_fit(found: Fit, folder: Path, extra_format: str, **asked: Any) -> None:
     scenario, figures = found.scenario, found.figures()
-    store.write_manifest(folder, "fit", scenario, options=asked, **fit_values(found))
+    result_folder.write_manifest(folder, "fit", scenario, options=asked, **fit_values(found))
     (folder / SCENARIO_FILE).write_text(to_toml(scenario), encoding="utf-8")
     tables = {
         "census": found.counts.table,
@@ -73,7 +73,7 @@ def write_fit(found: Fit, folder: Path, extra_format: str, **asked: Any) -> None
     if found.bootstrap:
         tables["bootstrap"] = found.bootstrap.refits
     for name, table in tables.items():
-        store.write_table(table, folder / f"{name}.csv")
+        result_folder.write_table(table, folder / f"{name}.csv")
 
     title = f"{scenario.system.name}, fitted to {found.counts.name}"
     report = Report(folder, title, describe(scenario), extra_format)
@@ -131,9 +131,9 @@ def exponent_values(found: SeriesExponents) -> dict[str, Any]:
 
 
 def write_exponents(found: SeriesExponents, folder: Path, extra_format: str, **asked: Any) -> None:
-    store.write_manifest(folder, "lyapunov", None, options=asked, **exponent_values(found))
-    store.write_table(found.counts.table, folder / "census.csv")
-    store.write_table(found.table, folder / "exponents.csv")
+    result_folder.write_manifest(folder, "lyapunov", None, options=asked, **exponent_values(found))
+    result_folder.write_table(found.counts.table, folder / "census.csv")
+    result_folder.write_table(found.table, folder / "exponents.csv")
 
     figures, subtitle = found.figures(), f"Model-free exponents. Seed {found.seed}."
     report = Report(folder, f"{found.counts.name}: is it chaotic?", subtitle, extra_format)

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import pandas as pd
 
-from bruchid.abm import store
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Exhibit
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.running import result_folder
+from bruchid.analysis.exhibits import Exhibit
 from bruchid.app.terminal import cell_text
 from bruchid.scenarios.writing import to_toml
 
@@ -68,7 +68,7 @@ class Report:
         else:
             self.text(exhibit.caption)
         if exhibit.table is not None:
-            store.write_table(exhibit.table, self.folder / f"{exhibit.name}.csv")
+            result_folder.write_table(exhibit.table, self.folder / f"{exhibit.name}.csv")
 
     def scenario(self, scenario: Scenario) -> None:
         self._parts.append({"kind": "code", "text": "The scenario", "code": to_toml(scenario)})
@@ -76,7 +76,7 @@ class Report:
     def write(self) -> Path:
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        page = template.render(report=self, parts=self._parts, versions=store.versions())
+        page = template.render(report=self, parts=self._parts, versions=result_folder.versions())
         path = self.folder / "report.html"
         path.write_text(page, encoding="utf-8")
         return path

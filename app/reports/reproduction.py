@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bruchid.abm import store
+from bruchid.abm.running import result_folder
 from bruchid.analysis.claims import MATCHING
 from bruchid.app.reports.page import Report
 from bruchid.scenarios.reproducing import Reproduction
@@ -20,8 +20,8 @@ def write_reproduction(
     found: Reproduction, folder: Path, extra_format: str, asked: dict[str, object]
 ) -> None:
     claims = found.claims
-    store.write_manifest(folder, "reproduce", None, **asked, as_recorded=found.as_recorded)
-    store.write_table(claims, folder / "claims.csv")
+    result_folder.write_manifest(folder, "reproduce", None, **asked, as_recorded=found.as_recorded)
+    result_folder.write_table(claims, folder / "claims.csv")
     subtitle = "Each claim computed afresh from the map, and put to individuals."
     report = Report(folder, "The papers, reproduced", subtitle, extra_format)
     report.verdict(found.as_recorded, headline(found))
@@ -46,5 +46,5 @@ def write_reproduction(
             if drawn.figure:
                 report.figure(name, drawn.figure, drawn.caption)
             if drawn.table is not None:
-                store.write_table(drawn.table, folder / f"{name}.csv")
+                result_folder.write_table(drawn.table, folder / f"{name}.csv")
     report.write()

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bruchid.abm.simulation import Result
-from bruchid.abm.system import Exhibit
+from bruchid.abm.running.simulation import Result
+from bruchid.analysis.exhibits import Exhibit
 from bruchid.app.reports.page import Report, describe
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from bruchid.abm import store
 from bruchid.abm.ensembles.ensemble import Ensemble
+from bruchid.abm.running import result_folder
 from bruchid.analysis.summaries.summarise import Summary
 from bruchid.analysis.summaries.wording import in_words
 from bruchid.app.reports.page import Report, describe
@@ -52,8 +52,8 @@ def overview(summary: Summary, most_points: int) -> pd.DataFrame:
 def write_sweep(summary: Summary, extra_format: str) -> None:
     ensemble = summary.ensemble
     scenario, folder, swept = ensemble.scenario, ensemble.folder, ensemble.plan.design.names
-    store.write_table(summary.table, folder / "summary.csv")
-    store.write_table(summary.survival, folder / "survival.csv")
+    result_folder.write_table(summary.table, folder / "summary.csv")
+    result_folder.write_table(summary.survival, folder / "survival.csv")
     title = f"{scenario.name}: " + (f"a sweep of {', '.join(swept)}" if swept else "an ensemble")
     report = Report(folder, title, f"{describe(scenario)}. {settings_line(ensemble)}", extra_format)
     if ensemble.errors:

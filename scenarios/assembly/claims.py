@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.simulation import simulate
+from bruchid.abm.running.simulation import simulate
 from bruchid.analysis.claims import LEFT_OPEN, Claim, Finding, Paper
 from bruchid.scenarios.assembly import figures, study
 from bruchid.scenarios.loading import load

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bruchid.abm.system import Exhibit
+from bruchid.analysis.exhibits import Exhibit
 from bruchid.analysis.figures.courses import label_course
 from bruchid.analysis.figures.style import (
     BLUE,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
 from bruchid.abm.compiling import kernel
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.sampling.streams import below, uniform
 from bruchid.abm.stages.inheritance import stepped
-from bruchid.abm.streams import below, uniform
 from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.community import Community, Types
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.state.community import Community, Types
 from bruchid.scenarios.assembly.parameters import AssemblyParameters, Species, Wasp
 
 # Stands in for the one strain that every community has, in a cage with no wasps.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.compiling import kernel
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.attack import wasps_emerging
-from bruchid.abm.streams import uniform
 from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import pydantic
 
+from bruchid.abm.definition.parameters import LARGEST_VALUE, Parameters, chance, parameter
 from bruchid.abm.errors import unknown_name
-from bruchid.abm.parameters import LARGEST_VALUE, Parameters, chance, parameter
 
 MOST_STATE = 100_000  # Numbers in one state of the map.
 

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
-from bruchid.abm.samplers import sort_by_class
-from bruchid.abm.streams import uniforms
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.sampling.samplers import sort_by_class
+from bruchid.abm.sampling.streams import uniforms
 from bruchid.scenarios.assembly import growing, hunting
 from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters

@@ -6,8 +6,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.system import GUILDS, Column, Compartment, Guild, Kind, Mean, System, Total
+from bruchid.abm.definition.system import (
+    GUILDS,
+    Column,
+    Compartment,
+    Guild,
+    Kind,
+    Mean,
+    System,
+    Total,
+)
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.assembly import rules
 from bruchid.scenarios.assembly.map import step, table_of
 from bruchid.scenarios.assembly.parameters import AssemblyParameters, census_names

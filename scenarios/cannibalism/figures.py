@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.claims import figure_of
 from bruchid.analysis.evolution.ess import ess
 from bruchid.analysis.evolution.evolve import evolve

@@ -1,6 +1,6 @@
 """The parameters of `cannibalism`. Each extension is off by default."""
 
-from bruchid.abm.parameters import Parameters, chance, parameter
+from bruchid.abm.definition.parameters import Parameters, chance, parameter
 
 
 class CannibalismParameters(Parameters):

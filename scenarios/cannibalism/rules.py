@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.scenarios.cannibalism.parameters import CannibalismParameters
 
 

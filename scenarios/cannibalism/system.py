@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.system import Column, Compartment, Guild, Kind, Mean, System, Total
+from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, Mean, System, Total
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.cannibalism import rules
 from bruchid.scenarios.cannibalism.map import one_stage_on
 from bruchid.scenarios.cannibalism.parameters import CannibalismParameters

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from bruchid.abm.community import Community
-from bruchid.abm.simulation import Result
+from bruchid.abm.running.simulation import Result
+from bruchid.abm.state.community import Community
 from bruchid.analysis.claims import Claim, Finding, Paper, as_printed, near
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.dynamics.lyapunov import lyapunov

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.claims import figure_of
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.evolution.ess import ess

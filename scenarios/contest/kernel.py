@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bruchid.abm.cohort import WEIGHT_UNIT
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
-from bruchid.abm.samplers import invert
+from bruchid.abm.population.cohort import WEIGHT_UNIT
+from bruchid.abm.sampling.samplers import invert
+from bruchid.abm.sampling.streams import below, branch, decision, mix, position_of, uniform
 from bruchid.abm.stages.attack import wasps_emerging
 from bruchid.abm.stages.competition import scramble_factor, weight_of
 from bruchid.abm.stages.inheritance import stepped
-from bruchid.abm.stages.laying import MOTHER_TICKS, luck, mother_tick
-from bruchid.abm.streams import below, branch, decision, mix, position_of, uniform
+from bruchid.abm.stages.laying import MOTHER_TICKS, mother_tick, type_tick
 from bruchid.scenarios.contest.rivals import WORD, egg_of_rival, index_rivals, rivals_before
 
 BUFFER_EGGS = 2048
@@ -32,7 +32,7 @@ _DEATH, _NEIGHBOUR = decision("died"), decision("neighbour")
 
 # Rows of the buffer `eggs`: each egg's draw in two halves, its kind, and the list of survivors.
 # Then, for each bean: where its eggs end, its contest larvae, and which of all rivals won.
-_TICK, _LUCK, _KIND, _SURVIVORS, _END, _CONTESTANTS, _CHOSEN = range(7)
+_TICK, _TYPE_TICK, _KIND, _SURVIVORS, _END, _CONTESTANTS, _CHOSEN = range(7)
 
 # Rows of `mothers`, which has a column for each genotype that is present.
 GENOTYPE, FIRST_TICK, CONTEST_BELOW, SCRAMBLE_FROM = range(4)
@@ -149,15 +149,17 @@ def _genotype(mothers: np.ndarray, column: int) -> Genotype:
 
 
 @inline_kernel
-def _signs(genotype: Genotype, tick: np.uint32, egg_luck: np.uint32) -> tuple[np.uint32, np.uint32]:
+def _signs(
+    genotype: Genotype, tick: np.uint32, type_draw: np.uint32
+) -> tuple[np.uint32, np.uint32]:
     """For an egg on this genotype or above, top bits that say "contest" and "not scramble".
 
     These are comparisons, made by subtracting because vector units have more ports for that.
     """
     last_before, contest_below, scramble_from = genotype
     reached = np.uint32(last_before - tick)
-    contest = np.uint32(reached & np.uint32(egg_luck - contest_below))
-    return contest, np.uint32(reached & np.uint32(egg_luck - scramble_from))
+    contest = np.uint32(reached & np.uint32(type_draw - contest_below))
+    return contest, np.uint32(reached & np.uint32(type_draw - scramble_from))
 
 
 @inline_kernel
@@ -176,13 +178,13 @@ def _hatch(
     eggs: np.ndarray,
 ) -> None:
     """Give each egg its mother and its type. `count` includes the padding to a whole word."""
-    ticks, lucks, kinds = eggs[_TICK], eggs[_LUCK], eggs[_KIND]
+    ticks, type_ticks, kinds = eggs[_TICK], eggs[_TYPE_TICK], eggs[_KIND]
     lowest, position = _genotype(mothers, 0), position_of(stream, first_egg)
     for egg in range(count):
         bits = mix(position)
         position = position_of(position, 1)
-        ticks[egg], lucks[egg] = mother_tick(bits), luck(bits)
-        contest, not_scramble = _signs(lowest, mother_tick(bits), luck(bits))
+        ticks[egg], type_ticks[egg] = mother_tick(bits), type_tick(bits)
+        contest, not_scramble = _signs(lowest, mother_tick(bits), type_tick(bits))
         kinds[egg] = _kind(contest, not_scramble)
 
     # Vectorised passes beat a look-up for each egg. Both bounds rise with q, so a genotype only
@@ -192,9 +194,9 @@ def _hatch(
         a, b = _genotype(mothers, column), _genotype(mothers, min(column + 1, last))
         c, d = _genotype(mothers, min(column + 2, last)), _genotype(mothers, min(column + 3, last))
         for egg in range(count):
-            tick, egg_luck = ticks[egg], lucks[egg]
-            (c1, n1), (c2, n2) = _signs(a, tick, egg_luck), _signs(b, tick, egg_luck)
-            (c3, n3), (c4, n4) = _signs(c, tick, egg_luck), _signs(d, tick, egg_luck)
+            tick, type_draw = ticks[egg], type_ticks[egg]
+            (c1, n1), (c2, n2) = _signs(a, tick, type_draw), _signs(b, tick, type_draw)
+            (c3, n3), (c4, n4) = _signs(c, tick, type_draw), _signs(d, tick, type_draw)
             kinds[egg] |= _kind(c1 | c2 | c3 | c4, n1 | n2 | n3 | n4)
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pydantic
 
-from bruchid.abm.parameters import Parameters, chance, parameter
+from bruchid.abm.definition.parameters import Parameters, chance, parameter
 
 
 class ContestParameters(Parameters):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.contest.parameters import ContestParameters
 
 

@@ -5,20 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import (
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import (
     Column,
     Compartment,
     Guild,
     Heads,
     Kind,
     Mean,
-    Shortcut,
     System,
     Total,
 )
-from bruchid.scenarios.contest import rules, shortcut
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.running.fused import FusedKernel
+from bruchid.scenarios.contest import fused, rules
 from bruchid.scenarios.contest.map import generation
 from bruchid.scenarios.contest.parameters import (
     ContestParameters,
@@ -63,8 +63,8 @@ class Contest(System):
             return ["attack is 0, so the wasps find no hosts and die out at once."]
         return []
 
-    def shortcut(self, scenario: Scenario) -> Shortcut:
-        return partial(shortcut.run_replicates, scenario)
+    def fused_kernel(self, scenario: Scenario) -> FusedKernel:
+        return partial(fused.run_replicates, scenario)
 
 
 SYSTEM = Contest()

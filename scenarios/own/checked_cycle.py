@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
 from bruchid.abm.errors import unknown_name
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
 from bruchid.scenarios.own.source import Source
 
 MUST_YIELD = 'life_cycle must yield the name of each stage when it is done, as in: yield "laying"'

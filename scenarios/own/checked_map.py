@@ -11,9 +11,10 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from bruchid.abm import maps
+from bruchid.abm.definition.system import System
 from bruchid.abm.errors import unknown_name
-from bruchid.abm.system import System
+from bruchid.abm.state import maps
+from bruchid.scenarios.own.definition import METHODS
 from bruchid.scenarios.own.source import Mistake, Source
 
 _ARGUMENTS = "now, after, p, hosts, wasps, table"
@@ -122,7 +123,7 @@ def _line_reading(source: Source, system: type[System], field: str) -> int | Non
     readings = [
         (is_parameter == (getattr(node.value, "id", "") == "p"), node.lineno)
         for function in ast.walk(ast.parse(source.text))
-        if isinstance(function, ast.FunctionDef) and not hasattr(System, function.name)
+        if isinstance(function, ast.FunctionDef) and function.name not in (*METHODS, *dir(System))
         for node in ast.walk(function)
         if isinstance(node, ast.Attribute) and node.attr == field
     ]

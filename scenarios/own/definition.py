@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from bruchid.abm.definition.parameters import Parameters
+from bruchid.abm.definition.scenario import Settings
+from bruchid.abm.definition.system import System
 from bruchid.abm.errors import unknown_name
-from bruchid.abm.parameters import Parameters
-from bruchid.abm.scenario import Settings
-from bruchid.abm.system import System
 from bruchid.scenarios.own.checked_cycle import MUST_YIELD
 from bruchid.scenarios.own.source import Source
 
@@ -18,7 +18,12 @@ _REQUIRED = {
     "start": "def start(self, p), which gives the densities at step 0",
     "map": "def map(self, now, after, p), which writes the next state into `after`",
 }
-_PIECES = {*dir(System), *System.__annotations__, "settings"}
+# Those that a user may write: System's own, and those that one command or another looks for.
+METHODS = (
+    *("compartments", "start", "life_cycle", "columns", "kinds", "table", "brood", "bias"),
+    *("cautions", "course", "eggs_per_founder", "ess", "exhibits", "inference", "noise"),
+)
+_PIECES = {*dir(System), *METHODS, *System.__annotations__, "settings"}
 
 
 def defined_in(module: ModuleType) -> list[Any]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
 from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.own.running import OwnSystem, system_from
 from bruchid.scenarios.own.source import Mistake, Source

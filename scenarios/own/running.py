@@ -12,12 +12,12 @@ from pathlib import PurePath
 from types import ModuleType
 from typing import Any, ClassVar
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.parameters import Parameters
-from bruchid.abm.system import System
+from bruchid.abm.definition.parameters import Parameters
+from bruchid.abm.definition.system import System
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.own.checked_cycle import checked_stages
 from bruchid.scenarios.own.checked_map import checked_map, let_maps_call
-from bruchid.scenarios.own.definition import check_definition, defined_in, find_system
+from bruchid.scenarios.own.definition import METHODS, check_definition, defined_in, find_system
 from bruchid.scenarios.own.source import Source
 
 # Loading swaps stdout for a moment, and two threads must not make two classes of one text.
@@ -59,18 +59,17 @@ def _wrap(source: Source) -> OwnSystem:
         "settings": getattr(written, "settings", {}),
         "map": _CompiledOnDemand(partial(checked_map, source, written)),
     }
-    for name, inherited in inspect.getmembers(System, inspect.isfunction):
-        if name != "identity" and getattr(written, name) is not inherited:
-            parts[name] = _blaming(source, name, getattr(written, name))
+    for name in METHODS:
+        method = getattr(written, name, None)
+        if callable(method) and method is not getattr(System, name, None):
+            parts[name] = _blaming(source, name, method)
     if "life_cycle" in parts:
 
+        @wraps(written.life_cycle)
         def life_cycle(self: System, cage: Cage, p: Any) -> Iterator[str]:
             return checked_stages(source, partial(written.life_cycle, self), cage, p)
 
         parts["life_cycle"] = life_cycle
-    if "life_cycle" in own and "shortcut" not in own:
-        # A kernel inherited from one of our systems would run that system's rules instead.
-        parts["shortcut"] = System.shortcut
     with source.blaming("__init__", written.__name__):
         return type(written.__name__, (OwnSystem, written), parts)()
 

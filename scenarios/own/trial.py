@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bruchid.abm.community import Community
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import GUILDS, Compartment, Guild, Heads, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.maps import MapFault
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import GUILDS, Compartment, Guild, Heads, Mean, Total
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.maps import MapFault
 from bruchid.scenarios.own.source import Mistake, Source
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.community import Community
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.simulation import Result, simulate
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.running.simulation import Result, simulate
+from bruchid.abm.state.community import Community
 from bruchid.analysis.claims import Claim, Finding, Individuals, Paper, as_printed, near
 from bruchid.analysis.dynamics.bifurcation import bifurcation
 from bruchid.analysis.dynamics.lyapunov import lyapunov

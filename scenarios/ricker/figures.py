@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bruchid.abm.simulation import simulate
+from bruchid.abm.running.simulation import simulate
 from bruchid.analysis.claims import figure_of
 from bruchid.analysis.dynamics.bifurcation import bifurcation
 from bruchid.analysis.dynamics.lyapunov import lyapunov

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from bruchid.abm.parameters import Parameters, parameter
+from bruchid.abm.definition.parameters import Parameters, parameter
 
 # A map reads a choice as its place in this list.
 Form = Literal["ricker", "bellows"]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.ricker.parameters import RickerParameters
 
 

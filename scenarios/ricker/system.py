@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.system import Compartment, System
+from bruchid.abm.definition.system import Compartment, System
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.ricker import rules
 from bruchid.scenarios.ricker.map import generation
 from bruchid.scenarios.ricker.parameters import RickerParameters

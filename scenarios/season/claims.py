@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Exhibit
 from bruchid.analysis.claims import LEFT_OPEN, AtSize, Claim, Finding, Individuals, Paper
+from bruchid.analysis.exhibits import Exhibit
 from bruchid.scenarios.loading import load
 from bruchid.scenarios.season import trials
 from bruchid.scenarios.season.course import holding_biomass

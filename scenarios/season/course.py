@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bruchid.abm import maps
+from bruchid.abm.state import maps
 from bruchid.scenarios.season import lattice
 from bruchid.scenarios.season import map as season_map
 from bruchid.scenarios.season.parameters import SeasonParameters

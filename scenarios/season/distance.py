@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bruchid.abm.simulation import Result
+from bruchid.abm.running.simulation import Result
 from bruchid.scenarios.season import lattice
 from bruchid.scenarios.season.course import Course, expected_season
 from bruchid.scenarios.season.schedule import Schedule

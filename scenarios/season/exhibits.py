@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bruchid.abm.errors import InputError
-from bruchid.abm.simulation import Result
-from bruchid.abm.system import Exhibit
+from bruchid.abm.running.simulation import Result
+from bruchid.analysis.exhibits import Exhibit
 from bruchid.scenarios.season import distance, lattice
 from bruchid.scenarios.season.course import Course
 from bruchid.scenarios.season.schedule import Schedule, reference

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.stages.columns import unfilled_column
-from bruchid.abm.stages.lottery import fill_exponentials
+from bruchid.abm.population.buffers import unfilled_column
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.stages.wright_fisher import fill_exponentials
 from bruchid.scenarios.season.course import Course, as_record
 from bruchid.scenarios.season.lattice import moments
 from bruchid.scenarios.season.parameters import SeasonParameters

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from bruchid.abm.compiling import kernel
-from bruchid.abm.system import Kind
+from bruchid.abm.definition.system import Kind
 from bruchid.scenarios.season.parameters import SeasonParameters
 
 _FEWEST_MOMENTS = 200

@@ -2,7 +2,7 @@
 
 import pydantic
 
-from bruchid.abm.parameters import Parameters, chance, parameter
+from bruchid.abm.definition.parameters import Parameters, chance, parameter
 
 # A weight can grow by exp(a K T) and a cohort shrink by exp(-m T); both must fit in a float.
 _MOST_FOLDINGS = 600

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
-from bruchid.abm.stages.lottery import draw_offspring
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.stages.wright_fisher import draw_offspring
 from bruchid.scenarios.season import lattice
 from bruchid.scenarios.season.feeding import feed
 from bruchid.scenarios.season.parameters import SeasonParameters

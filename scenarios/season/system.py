@@ -7,15 +7,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.system import Column, Compartment, Exhibit, Guild, Heads, Kind, Mean, System, Total
-from bruchid.scenarios.season import lattice, luck, rules, schedule
+from bruchid.abm.definition.system import (
+    Column,
+    Compartment,
+    Guild,
+    Heads,
+    Kind,
+    Mean,
+    System,
+    Total,
+)
+from bruchid.abm.population.cage import Cage
+from bruchid.analysis.exhibits import Exhibit
+from bruchid.scenarios.season import finite_size_bias, lattice, rules, schedule
 from bruchid.scenarios.season.map import season
 from bruchid.scenarios.season.parameters import SeasonParameters
 
 if TYPE_CHECKING:
-    from bruchid.abm.scenario import Scenario
-    from bruchid.abm.simulation import Result
+    from bruchid.abm.definition.scenario import Scenario
+    from bruchid.abm.running.simulation import Result
 
 
 class Season(System):
@@ -46,10 +56,10 @@ class Season(System):
         return rules.life_cycle(cage, p)
 
     def brood(self, p: SeasonParameters, hosts: Sequence[Mapping[str, float]]) -> float:
-        return luck.largest_clutch(p)
+        return finite_size_bias.largest_clutch(p)
 
     def bias(self, p: SeasonParameters) -> float:
-        return luck.BIAS_PER_CLUTCH * luck.largest_clutch(p)
+        return finite_size_bias.BIAS_PER_CLUTCH * finite_size_bias.largest_clutch(p)
 
     def cautions(self, p: SeasonParameters) -> Sequence[str]:
         cautions = [schedule.overload(p)]

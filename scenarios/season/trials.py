@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.population.cage import Cage
 from bruchid.analysis.claims import AtSize
 from bruchid.analysis.trials import SEED
 from bruchid.scenarios.season import lattice, schedule

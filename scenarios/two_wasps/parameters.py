@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 import pydantic
 
-from bruchid.abm.parameters import Parameters, chance, parameter
+from bruchid.abm.definition.parameters import Parameters, chance, parameter
 
 # The values of the wasps' trait `species`.
 ANISOPTEROMALUS, HETEROSPILUS = 0, 1

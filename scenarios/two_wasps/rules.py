@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
 from bruchid.scenarios.two_wasps.parameters import ANISOPTEROMALUS, TwoWaspsParameters
 
 # Every larva is found long before this, and the sum of the strains' efforts stays finite.

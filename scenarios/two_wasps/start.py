@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bruchid.abm import maps
-from bruchid.abm.system import GUILDS, System
+from bruchid.abm.definition.system import GUILDS, System
+from bruchid.abm.state import maps
 from bruchid.scenarios.two_wasps.parameters import TwoWaspsParameters
 
 

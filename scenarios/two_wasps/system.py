@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.system import Column, Compartment, Guild, Kind, System, Total
+from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, System, Total
+from bruchid.abm.population.cage import Cage
 from bruchid.scenarios.two_wasps import rules
 from bruchid.scenarios.two_wasps.map import ten_days
 from bruchid.scenarios.two_wasps.parameters import (

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from bruchid.abm import InputError
-from bruchid.abm.formula import evaluate
+from bruchid.abm.definition.formula import evaluate
 
 
 @pytest.mark.parametrize(

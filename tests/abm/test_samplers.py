@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bruchid.abm import samplers, streams
-from bruchid.abm.community import Community
-from bruchid.abm.founders import draw_founders
+from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.sampling import samplers, streams
 from bruchid.abm.stages.laying import beans_in_tray
+from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
 
 ALARM = 1e-4

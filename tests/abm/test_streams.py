@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bruchid.abm import InputError, streams
-from bruchid.abm.stages.laying import luck, mother_tick
+from bruchid.abm import InputError
+from bruchid.abm.sampling import streams
+from bruchid.abm.stages.laying import mother_tick, type_tick
 
 ALARM = 1e-4
 DRAWS = 100_000
@@ -65,8 +66,10 @@ def test_the_same_row_is_independent_across_replicates():
 def test_the_two_halves_of_an_eggs_draw_are_independent():
     key = streams.stream(1, 0, 1, "egg")
     bits = [np.uint64(streams.draw(key, row)) for row in range(20_000)]
-    ticks, lucks = (np.array([half(b) for b in bits]) / 2**31 for half in (mother_tick, luck))
-    assert independence(ticks, lucks) > ALARM
+    ticks, type_ticks = (
+        np.array([half(b) for b in bits]) / 2**31 for half in (mother_tick, type_tick)
+    )
+    assert independence(ticks, type_ticks) > ALARM
 
 
 def test_no_two_steps_share_a_key():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bruchid.abm import InputError
-from bruchid.abm.engine import follow
+from bruchid.abm.running.engine import follow
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
 from bruchid.analysis.comparison.predictor import Predictor
@@ -22,7 +22,7 @@ def p_values(scenario, seeds, replicates, believed=None):
     for seed in seeds:
         test = OneStepTest(scenario, believed)
         for stretch in follow(scenario, seed, range(replicates)):
-            test.add_stretch(stretch)
+            test.add_segment(stretch)
         found.append(test.verdict().p_value)
     return np.array(found)
 
@@ -106,7 +106,7 @@ def test_the_replicates_said_to_catch_a_wrong_map_do_catch_it():
     wrong = scenario.replace(crowding=0.238)
     test = OneStepTest(scenario, probes={"wrong": Predictor(scenario, wrong)})
     for stretch in follow(scenario, 0, range(400)):
-        test.add_stretch(stretch)
+        test.add_segment(stretch)
     needed = int(test.replicates_to_catch(400)["wrong"])
 
     def caught(replicates):

@@ -114,7 +114,7 @@ def test_run_names_the_command_for_a_result_without_a_census(bruchid):
 
 
 def test_run_reports_a_systems_exhibits_and_only_then(bruchid, monkeypatch):
-    from bruchid.abm.system import Exhibit
+    from bruchid.analysis.exhibits import Exhibit
     from bruchid.scenarios.contest.system import Contest
 
     def exhibits(self, result):

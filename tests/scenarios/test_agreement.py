@@ -12,8 +12,8 @@ from likeness import likeness
 from scipy import stats
 
 from bruchid.abm import Adult, CageModel, Lineage, ParasitoidStrain, simulate
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow
+from bruchid.abm.running.engine import follow
+from bruchid.abm.state.community import Community
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
 from bruchid.scenarios import load
@@ -131,7 +131,7 @@ def test_a_default_run_catches_any_rate_that_is_five_percent_off(name):
     for parameter in RATES[name].split():
         test = OneStepTest(scenario, scenario.replace(five_percent_off(name, parameter)))
         for stretch in stretches:
-            test.add_stretch(stretch)
+            test.add_segment(stretch)
         assert not test.verdict().agrees, parameter
 
 
@@ -146,7 +146,7 @@ def test_false_alarms_are_no_commoner_than_stated(name, size):
     for seed in range(seeds):
         test = OneStepTest(scenario)
         for stretch in follow(scenario, seed, range(2)):
-            test.add_stretch(stretch)
+            test.add_segment(stretch)
         p_values.append(test.verdict().p_value)
     for level in (FALSE_ALARM_RATE, 0.01, 0.1):
         assert (np.array(p_values) < level).sum() <= stats.binom.isf(ALARM / 3, seeds, level)

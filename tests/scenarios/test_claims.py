@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bruchid.abm.community import Community
+from bruchid.abm.state.community import Community
 from bruchid.analysis.claims import Claim, Finding, as_printed, matches
 from bruchid.analysis.reproduction import check
 from bruchid.analysis.trials import at_end, trial

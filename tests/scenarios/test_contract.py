@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bruchid.abm import CageModel, Lineage, limits, simulate
-from bruchid.abm.community import Community
+from bruchid.abm import CageModel, Lineage, simulate
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community
 from bruchid.analysis import compare
 from bruchid.scenarios import load, to_toml
 from bruchid.scenarios.catalogue import preset_files, system_folders

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from bruchid.abm import simulate
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow_map
+from bruchid.abm.running.engine import follow_map
+from bruchid.abm.state.community import Community
 
 
 def map_census(scenario, steps=None):

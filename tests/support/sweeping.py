@@ -20,9 +20,6 @@ RAISES, CRASHES = 1.0, 2.0
 class Fragile(Contest):
     """Fails in its third replicate if `crowding` is RAISES or CRASHES."""
 
-    def shortcut(self, scenario):
-        return None
-
     def life_cycle(self, cage, p):
         if cage.replicate == 2 and p.crowding == RAISES:
             raise ZeroDivisionError("no beans left")

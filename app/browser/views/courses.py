@@ -1,11 +1,13 @@
 """Plots of the census: the agents over the map, the phase plane, and the verdict so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from bruchid.abm.system import GUILDS, Mean, Total
+from bruchid.abm.definition.system import GUILDS, Mean, Total
+from bruchid.abm.population.cage import Cage
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
 from bruchid.analysis.figures.style import AGENTS, GREY, MAP, PALETTE, VERMILION
 from bruchid.app.browser.history import RECENT_STEPS, Moment
@@ -101,9 +103,18 @@ def verdict_card(run: Run) -> svg.Card:
     )
 
 
+@runtime_checkable
+class HasCourse(Protocol):
+    def course(self, cage: Cage) -> Mapping[str, np.ndarray] | None:
+        """Named curves within the step just run, with time first."""
+
+
 def within_step_card(run: Run) -> svg.Card | None:
-    """The curves of `System.course`, for a system whose step has a course of its own."""
-    course = run.scenario.system.course(run.model.cage) if run.model and run.step else None
+    """For a system whose step has a course of its own."""
+    system = run.scenario.system
+    if not (isinstance(system, HasCourse) and run.model and run.step):
+        return None
+    course = system.course(run.model.cage)
     if not course or len(course) < 2:
         return None
     (clock, times), *curves = course.items()

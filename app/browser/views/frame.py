@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from bruchid.abm.system import GUILDS, Mean
+from bruchid.abm.definition.system import GUILDS, Mean
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import courses, notices, traits
 from bruchid.app.browser.views.palette import Palette

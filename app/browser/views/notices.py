@@ -36,7 +36,7 @@ def _notices(run: Run, refusal: str) -> Iterator[tuple[str, str]]:
         yield "warn", _extinction(run, population, step)
     if run.is_empty:
         yield "warn", "The cage is empty. Release newcomers, raise the size, or reset."
-    for caution in scenario.system.cautions(scenario.parameters):
+    for caution in scenario.cautions:
         yield "warn", f"Note: {caution}"
     if run.step == scenario.steps:
         yield "plain", f"The scenario ends at step {run.step:,}. Press play to run on."

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from bruchid.abm.cohort import Cohort, Fate
-from bruchid.abm.community import Types
-from bruchid.abm.system import Guild, Mean
+from bruchid.abm.definition.system import Guild, Mean
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.state.community import Types
 from bruchid.analysis.figures import style
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views.svg import Range, span_of, words_of

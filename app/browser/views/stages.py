@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bruchid.abm.cohort import Cohort, Fate
-from bruchid.abm.system import Guild
+from bruchid.abm.definition.system import Guild
+from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
 from bruchid.app.browser.views.palette import FATES, Palette, fate_key

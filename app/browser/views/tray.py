@@ -6,8 +6,8 @@ from html import escape
 
 import numpy as np
 
-from bruchid.abm.cohort import Cohort, Fate
-from bruchid.abm.system import Guild
+from bruchid.abm.definition.system import Guild
+from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.analysis.figures.style import BLACK, BLUE, VERMILION
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg

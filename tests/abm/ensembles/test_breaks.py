@@ -13,7 +13,7 @@ import pytest
 from sweeping import CRASHES, TWO_WASPS, contents, fragile, pieces_in, start, wait_for
 
 from bruchid.abm import sweep
-from bruchid.abm.ensembles import survey
+from bruchid.abm.ensembles import preflight
 from bruchid.app.cli import main
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -101,7 +101,7 @@ def test_a_dead_worker_is_replaced(unbroken, tmp_path):
 
 
 def test_a_point_that_kills_its_worker_fails_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "_ROWS_PER_PIECE", 60)  # Two and a half points.
+    monkeypatch.setattr(preflight, "_ROWS_PER_PIECE", 60)  # Two and a half points.
     vary = {"crowding": [0.1, CRASHES, 0.3]}
     with pytest.warns(UserWarning, match=r"worker died again and again \(exit status 9\)"):
         ensemble = sweep(fragile(), vary=vary, jobs=2, out=tmp_path / "a")
@@ -160,7 +160,7 @@ from bruchid.abm import Scenario, sweep
 from bruchid.scenarios.contest.system import Contest
 
 class Talkative(Contest):
-    def shortcut(self, scenario):
+    def fused_kernel(self, scenario):
         print("in a worker" if os.getpid() != PARENT else "")
 
 PARENT = os.getpid()

@@ -20,7 +20,7 @@ OWN_SYSTEM = """
 from bruchid.scenarios.contest.system import Contest
 
 class Slow(Contest):
-    def shortcut(self, scenario):
+    def fused_kernel(self, scenario):
         return None
 """
 

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from sweeping import RAISES, Fragile, contents, fragile, pieces_in
 
 from bruchid.abm import InputError, simulate, sweep
-from bruchid.abm.ensembles import survey, tables
+from bruchid.abm.ensembles import preflight, tables
 from bruchid.analysis import summarise
 from bruchid.scenarios import load, open_result
 
@@ -24,7 +24,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(survey, "_ROWS_PER_PIECE", 60)
+    monkeypatch.setattr(preflight, "_ROWS_PER_PIECE", 60)
 
 
 def stop_halfway(done, total):
@@ -65,7 +65,7 @@ def test_each_point_has_the_replicates_of_simulate(name, engine, swept, values, 
 def test_jobs_and_the_cut_of_the_work_change_no_byte(census, monkeypatch):
     monkeypatch.setattr(tables, "_ROWS_PER_GROUP", 100)
     whole = sweep(CONTEST, vary=VARY, census=census, jobs=1)
-    monkeypatch.setattr(survey, "_ROWS_PER_PIECE", 60)
+    monkeypatch.setattr(preflight, "_ROWS_PER_PIECE", 60)
     assert contents(sweep(CONTEST, vary=VARY, census=census, jobs=2).folder) == contents(
         whole.folder
     )
@@ -100,7 +100,7 @@ def test_batches_add_up_to_the_table(monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_replicates(monkeypatch):
-    monkeypatch.setattr(survey, "_ROWS_PER_PIECE", 2000)
+    monkeypatch.setattr(preflight, "_ROWS_PER_PIECE", 2000)
     monkeypatch.setattr(tables, "_BYTES_PER_BATCH", 2**15)
 
     def peak(run, replicates):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bruchid.abm import Fate, simulate
-from bruchid.abm.cage import Cage
+from bruchid.abm.population.cage import Cage
 from bruchid.app.browser import history
 from bruchid.app.browser.session import Session
 from bruchid.app.browser.verdict import RunningVerdict
@@ -101,7 +101,7 @@ def test_the_opened_bean_lists_what_its_agents_say():
     session.open_bean(7)
     table = ElementTree.fromstring(cards(session)["bean"]["picture"])
     listed = [["".join(cell.itertext()) for cell in row] for row in table[1:]]
-    larvae = session.run.model.faces.bean(session.run.model.cage["larvae"], 7).larvae
+    larvae = session.run.model.registry.bean(session.run.model.cage["larvae"], 7).larvae
     words = {
         Fate.ALIVE: "lived",
         Fate.UNHATCHED: "did not hatch",

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow
+from bruchid.abm.running.engine import follow
+from bruchid.abm.state.community import Community
 from bruchid.analysis import compare
 from bruchid.scenarios import load
 from bruchid.scenarios.catalogue import preset_files

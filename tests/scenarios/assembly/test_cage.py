@@ -26,7 +26,7 @@ def test_larvae_slower_than_the_dishes_go_out_with_them(engine):
     changes = {"hosts.1.adult_survival": 0, "dishes": 2}
     assert pair(engine, **changes)["weevil"][1:].sum() == 0
     scenario = load("assembly-persistence", **changes)
-    assert "all of its larvae are thrown out" in scenario.system.cautions(scenario.parameters)[0]
+    assert "all of its larvae are thrown out" in scenario.cautions[0]
 
 
 @ENGINES
@@ -44,7 +44,7 @@ def test_a_wasp_that_cannot_breed_leaves_no_young_and_is_pointed_out(engine, cha
     census = pair(engine, **change, **{"wasps.1.adult_survival": 0})
     assert census["wasp"].sum() == 8 and not census["wasp_young"].any()
     scenario = load("assembly-persistence", **change)
-    assert "wasp can never breed" in scenario.system.cautions(scenario.parameters)[0]
+    assert "wasp can never breed" in scenario.cautions[0]
 
 
 @pytest.mark.parametrize(("dispersal", "reached"), [(0, 1), (0.5, 8)])

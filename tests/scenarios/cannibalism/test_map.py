@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from orbits import map_census, rare_growth
 from scipy.optimize import brentq
 
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow_map
+from bruchid.abm.running.engine import follow_map
+from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
 
 DENSITY, SHARE = st.floats(0.01, 10), st.floats(0.01, 0.99)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bruchid.abm.engine import follow, follow_cage
-from bruchid.abm.recording import record
+from bruchid.abm.running.engine import follow, follow_cage
+from bruchid.abm.running.recording import record
 from bruchid.scenarios import load
 
 CHANCE = st.sampled_from([0.0, 1.0]) | st.floats(0, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bruchid.abm import simulate
-from bruchid.abm.community import Community
+from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from orbits import exponent, map_census, rare_growth
 
 from bruchid.abm import simulate
-from bruchid.abm.community import Community
-from bruchid.abm.engine import follow_map
+from bruchid.abm.running.engine import follow_map
+from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
 
 TRAITS = ("log_growth", "crowding", "attack", "wasp_yield")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.engine import follow_cage
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.running.engine import follow_cage
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.scenarios import load
@@ -19,7 +19,7 @@ def verdicts(scenario, seed, replicates, believed=()):
     for replicate in range(replicates):
         for stretch in follow_cage(scenario, seed, replicate):
             for test in tests:
-                test.add_stretch(stretch)
+                test.add_segment(stretch)
     return [test.verdict() for test in tests]
 
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from bruchid.abm import Adult, CageModel, Larva, simulate
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort, Fate
-from bruchid.abm.stages.columns import unfilled_column
-from bruchid.abm.stages.lottery import draw_offspring, fill_exponentials
+from bruchid.abm.population.buffers import unfilled_column
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.stages.wright_fisher import draw_offspring, fill_exponentials
 from bruchid.scenarios import load
 from bruchid.scenarios.season.course import capacity, expected_season
 from bruchid.scenarios.season.lattice import type_dates

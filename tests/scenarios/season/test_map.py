@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bruchid.abm import simulate
-from bruchid.abm.community import Community
-from bruchid.abm.pedigree import Pedigree
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.pedigree import Pedigree
 from bruchid.scenarios import load
 from bruchid.scenarios.season import lattice
 from bruchid.scenarios.season.course import capacity

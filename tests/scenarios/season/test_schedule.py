@@ -87,7 +87,7 @@ def test_a_season_without_a_schedule_says_why(changes, words):
 
 def test_too_many_eggs_may_be_run_but_with_a_caution():
     cautions = [load("season", eggs=eggs) for eggs in (545_000, 546_000)]
-    fitting, heavy = (scenario.system.cautions(scenario.parameters) for scenario in cautions)
+    fitting, heavy = (scenario.cautions for scenario in cautions)
     assert not fitting
     assert "the most that the season can hold is 0.273" in heavy[0]
 

@@ -7,7 +7,7 @@ import pytest
 from orbits import exponent, map_census
 
 from bruchid.abm import InputError, simulate
-from bruchid.abm.community import Community
+from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
 
 SPECIES = ["hosts", "anisopteromalus", "heterospilus"]

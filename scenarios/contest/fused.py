@@ -1,17 +1,16 @@
 """Whole replicates of `contest` on the one-pass kernel: many small ones, or a large one shared."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
-from bruchid.abm.cohort import WEIGHT_UNIT
 from bruchid.abm.compiling import kernel
-from bruchid.abm.samplers import poisson_table
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.parallel import Threads
+from bruchid.abm.population.cohort import WEIGHT_UNIT
+from bruchid.abm.running.fused import Courses
+from bruchid.abm.sampling.samplers import poisson_table
+from bruchid.abm.sampling.streams import branch, step_key
 from bruchid.abm.stages.attack import chance_of_attack
 from bruchid.abm.stages.laying import MOTHER_TICKS, beans_in_tray, hatching_bounds
-from bruchid.abm.streams import branch, step_key
-from bruchid.abm.system import Courses
 from bruchid.scenarios.contest.kernel import (
     BUFFER_EGGS,
     CONTEST_BELOW,
@@ -111,8 +110,8 @@ def _run_large(
         _take_census(sum(share(raise_part, range(tasks))), numbers[step], heads[step])
         return int(first_eggs[-1])
 
-    with ThreadPoolExecutor(threads) as pool:
-        share = pool.map if threads > 1 else map
+    with Threads(threads) as pool:
+        share = pool.map
         for step in range(1, len(numbers)):
             expected, present, attack_chance = _line_up(rules, numbers[step - 1], mothers)
             if _too_many(rules, expected, ceiling):

@@ -1,40 +1,38 @@
 """Running replicates, of the agents or of the map, as a stream of states.
 
-Whatever reads the stream (a census, a comparison) holds only what it keeps of each stretch.
+Whatever reads the stream (a census, a comparison) holds only what it keeps of each segment.
 """
 
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal
 
 import numpy as np
 
-from bruchid.abm import limits
-from bruchid.abm.cage import Cage, require_agents
-from bruchid.abm.community import Community
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import Explosion, unknown_name
-from bruchid.abm.founders import draw_founders
-from bruchid.abm.noise import iterate_with_noise
-from bruchid.abm.pedigree import Origin, Pedigree
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import Guild, Shortcut
+from bruchid.abm.parallel import ordered_map
+from bruchid.abm.population.cage import Cage, require_agents
+from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.running.fused import FusedKernel, fused_kernel_of
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.noise import iterate_with_noise
+from bruchid.abm.state.pedigree import Origin, Pedigree
 
 Engine = Literal["agents", "map"]
 ENGINES: tuple[Engine, ...] = ("agents", "map")
 
-# progress(done, total)
-Progress = Callable[[float, float], None]
-
-_LONGEST_STRETCH = 256
+_LONGEST_SEGMENT = 256
 _EGGS_PER_BATCH = 5e7  # Tens of milliseconds: enough to hide Python, few enough to show progress.
 _NUMBERS_PER_BATCH = 10**6
 _WORTH_A_THREAD = 50_000  # With fewer individuals a step, stages spend their time holding the GIL.
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Segment:
     """Consecutive steps of some replicates, over which the list of types did not change."""
 
     community: Community
@@ -61,35 +59,31 @@ class Stretch:
 
 def follow(
     scenario: Scenario, seed: int, replicates: range, *, engine: Engine = "agents", jobs: int = 1
-) -> Iterator[Stretch]:
-    """The stretches of each replicate in turn. `jobs` threads change nothing but the speed.
+) -> Iterator[Segment]:
+    """The segments of each replicate in turn. `jobs` threads change nothing but the speed.
 
-    A run that cannot be done is refused by this call, before the first stretch is asked for.
+    A run that cannot be done is refused by this call, before the first segment is asked for.
     """
     if engine not in ENGINES:
         raise unknown_name("engine", engine, ENGINES)
     if engine == "map":
         return (part for number in replicates for part in follow_map(scenario, seed, number))
     require_agents(scenario)
-    shortcut = shortcut_of(scenario)
-    ceiling = limits.ceiling(scenario, as_rows=shortcut is None)
-    if shortcut:
-        return _follow_shortcut(shortcut, scenario, seed, replicates, ceiling, jobs)
+    fused = fused_kernel_of(scenario)
+    ceiling = limits.ceiling(scenario, as_rows=fused is None)
+    if fused:
+        return _follow_fused(fused, scenario, seed, replicates, ceiling, jobs)
     individuals = limits.first_step(scenario)
     if jobs == 1 or len(replicates) == 1 or not _WORTH_A_THREAD < individuals < ceiling / 20 / jobs:
         return (part for n in replicates for part in follow_cage(scenario, seed, n, ceiling))
-    return _in_order(lambda n: list(follow_cage(scenario, seed, n, ceiling)), replicates, jobs)
-
-
-def shortcut_of(scenario: Scenario) -> Shortcut | None:
-    """The system's one-pass kernel, which serves only while the list of types stays fixed."""
-    mutates = scenario.evolution is not None and scenario.evolution.mutation_chance > 0
-    return None if mutates or scenario.releases else scenario.system.shortcut(scenario)
+    return chain.from_iterable(
+        ordered_map(lambda n: list(follow_cage(scenario, seed, n, ceiling)), replicates, jobs)
+    )
 
 
 def follow_cage(
     scenario: Scenario, seed: int, replicate: int, ceiling: int | None = None
-) -> Iterator[Stretch]:
+) -> Iterator[Segment]:
     """One replicate, stage by stage, as the Mesa model runs it."""
     cage = Cage(scenario, seed, replicate, ceiling=ceiling)
     finished = False
@@ -97,7 +91,7 @@ def follow_cage(
         community, first_step, drawn_before = cage.community, cage.step, cage.drawn
         numbers: list[np.ndarray] = []
         heads, reached, exploded = [], [], False
-        while not finished and cage.community is community and len(numbers) < _LONGEST_STRETCH:
+        while not finished and cage.community is community and len(numbers) < _LONGEST_SEGMENT:
             numbers.append(cage.state)
             heads.append(cage.heads())
             finished = cage.step == scenario.steps
@@ -107,7 +101,7 @@ def follow_cage(
                     reached.append(cage.reached)
                 except Explosion:
                     finished = exploded = True
-        yield Stretch(
+        yield Segment(
             community,
             np.array([replicate]),
             first_step,
@@ -126,7 +120,7 @@ def follow_map(
     seed: int | None = None,
     replicate: int = 0,
     start: np.ndarray | None = None,
-) -> Iterator[Stretch]:
+) -> Iterator[Segment]:
     """The map, with the scenario's releases, and with its noise if there is a seed.
 
     `start` replaces the system's densities at step 0; releases at step 0 are added to it.
@@ -145,7 +139,7 @@ def follow_map(
             orbit = iterate_with_noise(community, state, first, length, seed, replicate)
         finite = np.isfinite(orbit[:length]).all(axis=1)
         kept = length if finite.all() else int(np.argmin(finite))
-        yield Stretch(
+        yield Segment(
             community,
             np.array([replicate]),
             first,
@@ -159,9 +153,9 @@ def follow_map(
         state = orbit[-1]
 
 
-def _follow_shortcut(
-    shortcut: Shortcut, scenario: Scenario, seed: int, replicates: range, ceiling: int, jobs: int
-) -> Iterator[Stretch]:
+def _follow_fused(
+    fused: FusedKernel, scenario: Scenario, seed: int, replicates: range, ceiling: int, jobs: int
+) -> Iterator[Segment]:
     pedigree = Pedigree(scenario)
     community = pedigree.community
     by_time = _EGGS_PER_BATCH / (max(limits.first_step(scenario), 1) * scenario.steps)
@@ -170,16 +164,16 @@ def _follow_shortcut(
     # Too few replicates to share out: share out each one's beans instead.
     inner_threads = jobs if len(replicates) < jobs else 1
 
-    def run_batch(first: int) -> list[Stretch]:
+    def run_batch(first: int) -> list[Segment]:
         numbers = np.array(replicates[first : first + batch])
         founders = draw_founders(community, seed, numbers)
-        courses = shortcut(founders, seed, numbers, ceiling, inner_threads)
+        courses = fused(founders, seed, numbers, ceiling, inner_threads)
         changes = np.flatnonzero(np.diff(courses.last_steps)) + 1
-        stretches = []
+        segments = []
         for rows in map(slice, [0, *changes], [*changes, len(numbers)]):
             last = int(courses.last_steps[rows][0])
             states = courses.numbers[rows, : last + 1]
-            stretch = Stretch(
+            segment = Segment(
                 community,
                 numbers[rows],
                 0,
@@ -191,28 +185,9 @@ def _follow_shortcut(
                 int(courses.drawn[rows].sum()),
                 last < scenario.steps,
             )
-            stretches.append(stretch)
-        return stretches
+            segments.append(segment)
+        return segments
 
-    return _in_order(run_batch, range(0, len(replicates), batch), jobs // inner_threads)
-
-
-def _in_order(
-    work: Callable[[int], list[Stretch]], items: range, threads: int
-) -> Iterator[Stretch]:
-    """Results in order, with only a few items under way, so memory and Ctrl-C stay prompt."""
-    if threads == 1:
-        for item in items:
-            yield from work(item)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        pending: deque[Future[list[Stretch]]] = deque()
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > threads:
-                yield from pending.popleft().result()
-        while pending:
-            yield from pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return chain.from_iterable(
+        ordered_map(run_batch, range(0, len(replicates), batch), jobs // inner_threads)
+    )

@@ -4,19 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from inspect import unwrap
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from bruchid.abm.parameters import Parameters
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
-    from bruchid.abm.cage import Cage
-    from bruchid.abm.scenario import Scenario
-    from bruchid.abm.simulation import Result
+from bruchid.abm.definition.parameters import Parameters
 
 Guild = Literal["hosts", "wasps"]
 GUILDS: tuple[Guild, ...] = ("hosts", "wasps")
@@ -85,17 +78,6 @@ class Kind:
     traits: Mapping[str, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Exhibit:
-    """Something to show in a report. `values` go into the command's JSON."""
-
-    name: str  # Of its files.
-    caption: str
-    draw: Callable[[], Figure] | None = None
-    table: pd.DataFrame | None = None
-    values: Mapping[str, Any] = field(default_factory=dict)
-
-
 class System:
     """A life cycle, as a map and as rules for individuals.
 
@@ -127,8 +109,8 @@ class System:
         """Densities at step 0 by compartment: one for the first type, or its whole block."""
         raise NotImplementedError
 
-    def life_cycle(self, cage: Cage, p: Any) -> Iterator[str]:
-        """One step for the individuals. It yields each stage's name when that stage is done."""
+    def life_cycle(self, cage: Any, p: Any) -> Iterator[str]:
+        """One step for a `Cage`'s individuals. It yields each stage's name when it is done."""
         raise NotImplementedError
 
     def columns(self, p: Any) -> Sequence[Column]:
@@ -148,12 +130,8 @@ class System:
         """A two-dimensional array for the map, for what does not fit in parameters or traits."""
         return np.zeros((0, 0))
 
-    def noise(self, p: Any) -> tuple[Sequence[str], np.ndarray] | None:
-        """Environmental noise in the map: census totals, and their square roots' covariance."""
-        return None
-
     def brood(self, p: Any, hosts: Sequence[Mapping[str, float]]) -> float:
-        """The most newcomers that commonly hang on one individual's luck; see `compare`.
+        """The most newcomers that commonly hang on one individual's fate; see `compare`.
 
         `hosts` has the traits of the host types that the run may see.
         """
@@ -166,34 +144,6 @@ class System:
         """
         return 0.0
 
-    def eggs_per_founder(self, p: Any) -> float:
-        """About how many individuals the first step draws for each founder, to estimate memory."""
-        return float(getattr(p, "fecundity", 1.0))
-
-    def cautions(self, p: Any) -> Sequence[str]:
-        """Sentences about settings that are allowed but probably not meant."""
-        return ()
-
-    def shortcut(self, scenario: Scenario) -> Shortcut | None:
-        """A kernel that runs whole replicates with the very draws of `life_cycle`, if any."""
-        return None
-
-    def course(self, cage: Cage) -> Mapping[str, np.ndarray] | None:
-        """Named curves within the step just run, with time first, if a step has a course."""
-        return None
-
-    def ess(self, scenario: Scenario) -> Exhibit | None:
-        """The system's own solution, if its strategy is more than one number."""
-        return None
-
-    def exhibits(self, result: Result) -> Sequence[Exhibit]:
-        """What else there is to say about a run."""
-        return ()
-
-    def inference(self) -> Any:
-        """What `fit` should know beyond the map, if anything."""
-        return None
-
     def identity(self) -> dict[str, Any]:
         """The entries by which a scenario file names this system."""
         return {"system": self.name}
@@ -205,16 +155,8 @@ class System:
     def has_agents(self) -> bool:
         return type(self).life_cycle is not System.life_cycle
 
-
-@dataclass(frozen=True)
-class Courses:
-    """What a shortcut returns for some replicates."""
-
-    numbers: np.ndarray  # (replicate, step, state), weighted counts
-    heads: np.ndarray  # (replicate, step, compartment)
-    last_steps: np.ndarray  # Short of the scenario's steps where a replicate exploded.
-    drawn: np.ndarray
-
-
-# shortcut(founders, seed, replicates, ceiling, threads); `founders` has a state for each replicate.
-Shortcut = Callable[[np.ndarray, int, np.ndarray, int, int], Courses]
+    def describes_life_cycle(self, name: str) -> bool:
+        """Whether the class that set `name` had this life cycle, and not one since replaced."""
+        owner = next(cls for cls in type(self).__mro__ if name in vars(cls))
+        theirs = getattr(owner, "life_cycle", System.life_cycle)
+        return unwrap(theirs) is unwrap(type(self).life_cycle)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pydantic
 
-from bruchid.abm import formula
+from bruchid.abm.definition import formula
+from bruchid.abm.definition.parameters import Parameters, chance, limits_of, parameter, validate
+from bruchid.abm.definition.system import GUILDS, Guild, Kind, System, Total
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.parameters import Parameters, chance, limits_of, parameter, validate
-from bruchid.abm.streams import MAX_SEED
-from bruchid.abm.system import GUILDS, Guild, Kind, System, Total
+from bruchid.abm.sampling.streams import MAX_SEED
 
 FORMAT = 1
 
@@ -66,6 +66,12 @@ class Settings(Parameters):
     releases: tuple[Release, ...] = ()
 
 
+@runtime_checkable
+class Cautious(Protocol):
+    def cautions(self, p: Any) -> Sequence[str]:
+        """Sentences about settings that are allowed but probably not meant."""
+
+
 @dataclass(frozen=True)
 class Scenario:
     """A checked, frozen scenario. `replace` gives a changed copy."""
@@ -103,6 +109,15 @@ class Scenario:
     @property
     def evolution(self) -> Evolution | None:
         return self.settings.evolution
+
+    @property
+    def mutates(self) -> bool:
+        """Whether the agents can found new types."""
+        return self.evolution is not None and self.evolution.mutation_chance > 0
+
+    @property
+    def cautions(self) -> Sequence[str]:
+        return self.system.cautions(self.parameters) if isinstance(self.system, Cautious) else ()
 
     @property
     def releases(self) -> tuple[Release, ...]:

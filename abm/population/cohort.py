@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bruchid.abm.compiling import kernel
-from bruchid.abm.system import Guild
+from bruchid.abm.definition.system import Guild
 
 
 class Fate(IntEnum):

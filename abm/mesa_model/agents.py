@@ -1,23 +1,20 @@
-"""Mesa agents as faces of the cage's rows. They hold no state: they read and write the arrays."""
+"""Mesa agents as views of the cage's rows. They hold no state: they read and write the arrays."""
 
 from __future__ import annotations
 
 import itertools
 import weakref
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
-from bruchid.abm.cohort import Cohort, Fate
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError
-from bruchid.abm.pedigree import Origin
-from bruchid.abm.system import Guild
-
-if TYPE_CHECKING:
-    from bruchid.abm.model import CageModel
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.state.pedigree import Origin
 
 
 class _WeakCounters(weakref.WeakKeyDictionary[Any, Iterator[int]]):
@@ -33,9 +30,7 @@ if isinstance(getattr(mesa.Agent, "_ids", None), dict):
 class Individual(mesa.Agent):
     """One insect. Its traits are attributes too: `adult.q` reads one, `adult.q = 1` changes it."""
 
-    model: CageModel
-
-    def __init__(self, model: CageModel, stage: str, cohort: Cohort, row: int) -> None:
+    def __init__(self, model: mesa.Model, stage: str, cohort: Cohort, row: int) -> None:
         super().__init__(model)
         self.stage = stage  # The name of its cohort, such as "larvae" or "hosts".
         self._cohort, self._row = cohort, row
@@ -51,7 +46,9 @@ class Individual(mesa.Agent):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_row" in self.__dict__ and name in self.traits:
-            self._write("lineage", self.model.faces.slot_with(self._cohort, self._row, name, value))
+            self._write(
+                "lineage", self.model.registry.slot_with(self._cohort, self._row, name, value)
+            )
         else:
             super().__setattr__(name, value)
 
@@ -75,7 +72,7 @@ class Individual(mesa.Agent):
     @property
     def lineage(self) -> Clone:
         """Its host lineage or wasp strain. Assign another to change its genotype."""
-        return self.model.faces.clone_in(self._cohort.guild, self._read("lineage"))
+        return self.model.registry.clone_in(self._cohort.guild, self._read("lineage"))
 
     @lineage.setter
     def lineage(self, lineage: Clone) -> None:
@@ -90,27 +87,27 @@ class Individual(mesa.Agent):
         mothers = self._cohort.mothers
         if mothers is None or "mother" not in self._cohort:
             return None
-        return self.model.faces.individual(mothers, self._read("mother"))
+        return self.model.registry.individual(mothers, self._read("mother"))
 
     @property
     def parasitoid(self) -> Clone | None:
         """The strain of the wasp that attacked it, if one has."""
         slot = self._read("parasitoid", -1)
-        return self.model.faces.clone_in("wasps", slot) if slot >= 0 else None
+        return self.model.registry.clone_in("wasps", slot) if slot >= 0 else None
 
     def remove(self) -> None:
         """Take it out of the run."""
         if self.alive:
             self._write("fate", Fate.REMOVED)
-        self.model.faces.hide(self)
+        self.model.registry.hide(self)
 
     def _read(self, column: str, default: Any = None) -> Any:
         return self._cohort[column][self._row].item() if column in self._cohort else default
 
     def _write(self, column: str, value: Any) -> None:
-        self.model.faces.check_changeable(self._cohort)
+        self.model.registry.check_changeable(self._cohort)
         self._cohort[column][self._row] = value
-        self.model.faces.changed()
+        self.model.registry.changed()
 
 
 class Adult(Individual):
@@ -127,7 +124,7 @@ class Larva(Individual):
     @property
     def bean(self) -> Bean | None:
         index = self._read("bean")
-        return None if index is None else self.model.faces.bean(self._cohort, index)
+        return None if index is None else self.model.registry.bean(self._cohort, index)
 
     @property
     def contest(self) -> bool:
@@ -144,9 +141,7 @@ class Larva(Individual):
 class Bean(mesa.Agent):
     """One bean of this step's tray."""
 
-    model: CageModel
-
-    def __init__(self, model: CageModel, cohort: Cohort, index: int) -> None:
+    def __init__(self, model: mesa.Model, cohort: Cohort, index: int) -> None:
         super().__init__(model)
         self.index, self._cohort = index, cohort
 
@@ -158,22 +153,21 @@ class Bean(mesa.Agent):
         """Its eggs and larvae, whatever their fate, but for those that were removed."""
         edges = np.array([self.index, self.index + 1], np.int32)
         rows = range(*np.searchsorted(self._cohort["bean"], edges))
-        return self.model.faces.individuals(self._cohort, rows)
+        return self.model.registry.individuals(self._cohort, rows)
 
     def remove(self) -> None:
         """Take it out of the run, with its larvae."""
         for larva in list(self.larvae):
             larva.remove()
-        self.model.faces.hide(self)
+        self.model.registry.hide(self)
 
 
 class Clone(mesa.Agent):
     """All the individuals of one heritable type. Its traits are attributes too."""
 
     guild: ClassVar[Guild]
-    model: CageModel
 
-    def __init__(self, model: CageModel, id: int) -> None:
+    def __init__(self, model: mesa.Model, id: int) -> None:
         super().__init__(model)
         self.id = id  # Its number in the pedigree and in lineages.csv.
 
@@ -206,7 +200,7 @@ class Clone(mesa.Agent):
     def parent(self) -> Clone | None:
         """The type that it mutated from, which can be read even when that has died out."""
         parent = self._origin.parent
-        return None if parent is None else self.model.faces.clone(self.guild, parent)
+        return None if parent is None else self.model.registry.clone(self.guild, parent)
 
     @property
     def slot(self) -> int | None:
@@ -219,18 +213,18 @@ class Clone(mesa.Agent):
     def number(self) -> float:
         """Its living members that a census would count, per unit of size."""
         slot = self.slot
-        return 0.0 if slot is None else float(self.model.faces.numbers(self.guild)[slot])
+        return 0.0 if slot is None else float(self.model.registry.numbers(self.guild)[slot])
 
     @property
     def members(self) -> AgentSet:
         """Its living individuals, of every stage."""
-        return self.model.faces.members(self.guild, self.slot)
+        return self.model.registry.members(self.guild, self.slot)
 
     def remove(self) -> None:
         """Take all its members out of the run."""
         for member in list(self.members):
             member.remove()
-        self.model.faces.hide(self)
+        self.model.registry.hide(self)
 
     @property
     def _origin(self) -> Origin:

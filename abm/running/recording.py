@@ -1,4 +1,4 @@
-"""Turning a run's stretches into tables."""
+"""Turning a run's segments into tables."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.engine import Stretch
-from bruchid.abm.pedigree import Origin
-from bruchid.abm.system import GUILDS, Guild
+from bruchid.abm.definition.system import GUILDS, Guild
+from bruchid.abm.running.engine import Segment
+from bruchid.abm.state.pedigree import Origin
 
 _LINEAGE = ["replicate", "guild", "lineage"]
 
@@ -23,7 +23,7 @@ class Tables:
 
 
 class Recorder:
-    """Keeps the census of the stretches that it is given, and perhaps each type's numbers."""
+    """Keeps the census of the segments that it is given, and perhaps each type's numbers."""
 
     def __init__(self, *, lineages: bool = True) -> None:
         self._keeps_lineages = lineages
@@ -33,20 +33,20 @@ class Recorder:
         self._eggs = 0
         self._stopped: dict[int, int] = {}
 
-    def add(self, stretch: Stretch) -> None:
-        steps, replicates = stretch.steps, stretch.replicates
+    def add(self, segment: Segment) -> None:
+        steps, replicates = segment.steps, segment.replicates
         index = {
             "replicate": np.repeat(replicates, len(steps)),
             "step": np.tile(steps, len(replicates)),
         }
-        self._census.append(index | {name: v.ravel() for name, v in stretch.census().items()})
-        self._eggs += stretch.drawn
-        if stretch.exploded:
-            last_step = stretch.first_step + len(steps) - 1
+        self._census.append(index | {name: v.ravel() for name, v in segment.census().items()})
+        self._eggs += segment.drawn
+        if segment.exploded:
+            last_step = segment.first_step + len(steps) - 1
             self._stopped |= dict.fromkeys(replicates.tolist(), last_step)
         if self._keeps_lineages:
-            self._origins |= dict.fromkeys(replicates.tolist(), stretch.origins)
-            self._add_lineages(stretch)
+            self._origins |= dict.fromkeys(replicates.tolist(), segment.origins)
+            self._add_lineages(segment)
 
     def tables(self) -> Tables:
         census = _join(self._census)
@@ -57,17 +57,17 @@ class Recorder:
         pedigree = self._pedigree(lineages, census.groupby("replicate")["step"].max())
         return Tables(census, lineages.reset_index(drop=True), pedigree, self._eggs, self._stopped)
 
-    def _add_lineages(self, stretch: Stretch) -> None:
+    def _add_lineages(self, segment: Segment) -> None:
         for code, guild in enumerate(GUILDS):
-            numbers = stretch.community.by_type(stretch.numbers, guild)
+            numbers = segment.community.by_type(segment.numbers, guild)
             replicate, step, slot = np.nonzero(numbers)
             self._lineages.append(
                 {
-                    "replicate": stretch.replicates[replicate],
-                    "step": step + stretch.first_step,
+                    "replicate": segment.replicates[replicate],
+                    "step": step + segment.first_step,
                     "guild": np.full(len(slot), code, np.int8),
-                    "lineage": stretch.community.types(guild).ids[slot],
-                    "number": numbers[replicate, step, slot] / stretch.size,
+                    "lineage": segment.community.types(guild).ids[slot],
+                    "number": numbers[replicate, step, slot] / segment.size,
                 }
             )
 
@@ -91,10 +91,10 @@ class Recorder:
         return pd.concat([table.astype({"parent": "Int64", "died": "Int64"}), traits], axis=1)
 
 
-def record(stretches: Iterable[Stretch], *, lineages: bool = True) -> Tables:
+def record(segments: Iterable[Segment], *, lineages: bool = True) -> Tables:
     recorder = Recorder(lineages=lineages)
-    for stretch in stretches:
-        recorder.add(stretch)
+    for segment in segments:
+        recorder.add(segment)
     return recorder.tables()
 
 

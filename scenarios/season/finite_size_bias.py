@@ -1,4 +1,4 @@
-"""How much of a season hangs on one larva's luck, and so how far agents stray from the map.
+"""How much of a season hangs on one larva's fate, and so how far agents stray from the map.
 
 A larva that lives to pupate has eaten from the resource all along, which the map's infinitely
 small larvae do not. Its own grazing costs it a share of its weight of the order of W / size. So

@@ -8,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 from numba.core import event
 
-from bruchid.abm import limits, store
-from bruchid.abm.engine import Engine, Progress, Stretch, follow
-from bruchid.abm.recording import Recorder
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.streams import resolve_seed
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.parallel import Progress
+from bruchid.abm.running import result_folder
+from bruchid.abm.running.engine import Engine, Segment, follow
+from bruchid.abm.running.recording import Recorder
+from bruchid.abm.sampling.streams import resolve_seed
+from bruchid.abm.state import limits
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,17 @@ class Result:
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write a result folder, which must be new or empty unless `overwrite` is given."""
-        with store.new_result(folder, overwrite=overwrite) as draft:
+        with result_folder.new_result(folder, overwrite=overwrite) as draft:
             self.write(draft)
         return Path(folder)
 
     def write(self, draft: Path, command: str = "run", **details: object) -> None:
-        """Write the tables and run.json into a folder from `store.new_result`."""
+        """Write the tables and run.json into a folder from `result_folder.new_result`."""
         for name in ("census", "lineages", "pedigree"):
             if getattr(self, name) is not None:
-                store.write_table(getattr(self, name), draft / f"{name}.csv")
+                result_folder.write_table(getattr(self, name), draft / f"{name}.csv")
         outcome = {"engine": self.engine, "eggs": self.eggs, "stopped": self.stopped}
-        store.write_manifest(draft, command, self.scenario, **outcome, **details)
+        result_folder.write_manifest(draft, command, self.scenario, **outcome, **details)
 
 
 def simulate(
@@ -76,22 +78,22 @@ def run_resolved(
     *,
     lineages: bool = True,
     progress: Progress | None = None,
-    watch: Callable[[Stretch], None] | None = None,
+    watch: Callable[[Segment], None] | None = None,
 ) -> Result:
-    """Run a scenario that holds its seed and replicates, showing each stretch to `watch`."""
+    """Run a scenario that holds its seed and replicates, showing each segment to `watch`."""
     seed, replicates = resolve_seed(scenario.settings.seed), scenario.settings.replicates
     threads = limits.resolve_jobs(jobs)
-    stretches = follow(scenario, seed, range(replicates), engine=engine, jobs=threads)
+    segments = follow(scenario, seed, range(replicates), engine=engine, jobs=threads)
     limits.check_census_fits(scenario, replicates)
     recorder, rows = Recorder(lineages=lineages), 0
     compiling = event.TimingListener()
     started = time.perf_counter()
     with event.install_listener("numba:compiler_lock", compiling):
-        for stretch in stretches:
-            recorder.add(stretch)
+        for segment in segments:
+            recorder.add(segment)
             if watch:
-                watch(stretch)
-            rows += stretch.numbers.shape[0] * stretch.numbers.shape[1]
+                watch(segment)
+            rows += segment.numbers.shape[0] * segment.numbers.shape[1]
             if progress:
                 progress(rows, replicates * (scenario.steps + 1))
     seconds = time.perf_counter() - started - (compiling.duration if compiling.done else 0)

@@ -18,9 +18,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from bruchid.abm.compiling import c_function, inline_kernel, kernel
+from bruchid.abm.definition.parameters import Parameters
+from bruchid.abm.definition.system import System
 from bruchid.abm.errors import InputError
-from bruchid.abm.parameters import Parameters
-from bruchid.abm.system import System
 
 # No exception can leave a function called by address. A map that checks itself, as a user's does,
 # writes this as its first number instead, and the calling kernel raises MapFault.

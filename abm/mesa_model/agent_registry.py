@@ -5,13 +5,15 @@ from __future__ import annotations
 import contextlib
 import weakref
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
-from bruchid.abm.agents import (
+from bruchid.abm.definition.system import Guild
+from bruchid.abm.errors import InputError
+from bruchid.abm.mesa_model.agents import (
     Adult,
     Bean,
     Clone,
@@ -21,23 +23,19 @@ from bruchid.abm.agents import (
     ParasitoidStrain,
     Wasp,
 )
-from bruchid.abm.cohort import Cohort, Fate
-from bruchid.abm.errors import InputError
-from bruchid.abm.system import Guild
-
-if TYPE_CHECKING:
-    from bruchid.abm.model import CageModel
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort, Fate
 
 KINDS = (Bean, Larva, Adult, Wasp, Lineage, ParasitoidStrain)
 
 _CLONES: dict[Guild, type[Clone]] = {"hosts": Lineage, "wasps": ParasitoidStrain}
 
 
-class Faces:
+class AgentRegistry:
     """One agent for each row, bean and type that has been asked about, and no more."""
 
-    def __init__(self, model: CageModel) -> None:
-        self._model, self._cage = model, model.cage
+    def __init__(self, model: mesa.Model, cage: Cage) -> None:
+        self._model, self._cage = model, cage
         # By (class, cohort or None, row or id).
         self._made: dict[tuple[type, Cohort | None, int], Any] = {}
         self._registered: set[mesa.Agent] = set()
@@ -94,7 +92,7 @@ class Faces:
 
     def individual(self, cohort: Cohort, row: int) -> Individual:
         kind, name = self._kind_of(cohort), self._names.get(cohort, cohort.guild)
-        return self._face(kind, cohort, row, lambda: kind(self._model, name, cohort, row))
+        return self._agent(kind, cohort, row, lambda: kind(self._model, name, cohort, row))
 
     def individuals(self, cohort: Cohort, rows: Iterable[int]) -> AgentSet:
         kind = self._kind_of(cohort)
@@ -102,13 +100,13 @@ class Faces:
         return self._agent_set(agent for agent in agents if agent not in self._hidden)
 
     def bean(self, cohort: Cohort, index: int) -> Bean:
-        return self._face(Bean, cohort, index, lambda: Bean(self._model, cohort, index))
+        return self._agent(Bean, cohort, index, lambda: Bean(self._model, cohort, index))
 
     def clone(self, guild: Guild, id: int) -> Clone:
         # An extinct type stays the same object for as long as anybody holds it.
         kind, agent = _CLONES[guild], self._clones.get((guild, id))
         if agent is None:
-            agent = self._clones[guild, id] = self._face(
+            agent = self._clones[guild, id] = self._agent(
                 kind, None, id, lambda: kind(self._model, id)
             )
         return agent
@@ -178,7 +176,7 @@ class Faces:
             return False
         return kind is Bean or (kind is self._kind_of(cohort) and _is_shown(kind, cohort, index))
 
-    def _face(self, kind: type, cohort: Cohort | None, index: int, make: Callable[[], Any]) -> Any:
+    def _agent(self, kind: type, cohort: Cohort | None, index: int, make: Callable[[], Any]) -> Any:
         key = (kind, cohort, index)
         if key not in self._made:
             # Mesa registers an agent as it is made.

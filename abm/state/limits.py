@@ -3,19 +3,26 @@
 import os
 from functools import cache
 from pathlib import Path
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import psutil
 
-from bruchid.abm.community import Community
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.state.community import Community
 
 MOST_INDIVIDUALS = 2**31 - 1  # Rows are numbered with 32 bits.
 BYTES_PER_INDIVIDUAL = 48  # A row of a cohort, and a stage's working arrays beside it.
 _BYTES_PER_CENSUS_VALUE = 32  # Eight, in the pieces, the joined table and the writer's copy.
 _LEAST_CEILING = 10**7
 _GROWTH_ALLOWED = 200
+
+
+@runtime_checkable
+class EstimatesEggs(Protocol):
+    def eggs_per_founder(self, p: Any) -> float:
+        """About how many the first step draws for each founder, if that is not `p.fecundity`."""
 
 
 @cache
@@ -41,8 +48,12 @@ def first_step(scenario: Scenario) -> float:
     """About how many individuals the founders and all releases would draw in one step."""
     founders = float(np.sum(Community.founding(scenario).start()))
     founders += sum(release.number for release in scenario.releases)
-    per_founder = max(1.0, scenario.system.eggs_per_founder(scenario.parameters))
-    return founders * scenario.size * per_founder
+    system, p = scenario.system, scenario.parameters
+    if isinstance(system, EstimatesEggs):
+        per_founder = system.eggs_per_founder(p)
+    else:
+        per_founder = getattr(p, "fecundity", 1.0)
+    return founders * scenario.size * max(1.0, float(per_founder))
 
 
 def ceiling(scenario: Scenario, *, as_rows: bool = True) -> int:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
 
-from bruchid.abm import limits
-from bruchid.abm.cage import Cage
+from bruchid.abm.definition.parameters import validate
+from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.errors import Explosion, InputError, unknown_name
-from bruchid.abm.faces import KINDS, Faces
-from bruchid.abm.parameters import validate
-from bruchid.abm.scenario import Release, Scenario
-from bruchid.abm.streams import MAX_SEED, resolve_seed
+from bruchid.abm.mesa_model.agent_registry import KINDS, AgentRegistry
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.sampling.streams import MAX_SEED, resolve_seed
+from bruchid.abm.state import limits
 
 
 class CageModel(mesa.Model):
@@ -42,7 +42,7 @@ class CageModel(mesa.Model):
         seed = resolve_seed(given, scenario.settings.seed)
         super().__init__(rng=seed)
         self.cage = Cage(scenario.replace(seed=seed), seed, replicate)
-        self.faces = Faces(self)
+        self.registry = AgentRegistry(self, self.cage)
         self.stopped: str | None = None  # Why, if the population exploded.
         self._rows: list[dict[str, float]] = []
         columns = self.cage.community.columns
@@ -61,7 +61,7 @@ class CageModel(mesa.Model):
     @property
     def agents(self) -> AgentSet:
         for kind in KINDS:
-            self.faces.show(kind)
+            self.registry.show(kind)
         return super().agents
 
     @property
@@ -109,7 +109,7 @@ class CageModel(mesa.Model):
         except Explosion as explosion:
             raise InputError(f"the release is too large: {explosion}.") from None
         self.cage.scenario = noted
-        self.faces.moved()
+        self.registry.moved()
         self._rows[-1] |= self.cage.census()
         for column, values in self.datacollector.model_vars.items():
             if column in self._rows[-1] and values:
@@ -119,7 +119,7 @@ class CageModel(mesa.Model):
         """Empty the cage."""
         for cohort in self.cage.cohorts.values():
             cohort.remove_living()
-        self.faces.moved()
+        self.registry.moved()
         super().remove_all_agents()
 
     def _run_until(self, stage: str | None) -> bool:
@@ -129,10 +129,10 @@ class CageModel(mesa.Model):
             self.cage.recount()
         try:
             while self.cage.run_stage() not in (stage, None):
-                self.faces.moved()
+                self.registry.moved()
         except Explosion as explosion:
             self.stopped, self.running = str(explosion), False
-        self.faces.moved()
+        self.registry.moved()
         return not self.stopped
 
     def _collect(self) -> None:
@@ -150,7 +150,7 @@ class _AgentsByType(Mapping[type, AgentSet]):
         self._model, self._registered = model, registered
 
     def __getitem__(self, kind: type) -> AgentSet:
-        self._model.faces.show(kind)
+        self._model.registry.show(kind)
         if kind in KINDS and kind not in self._registered:
             return AgentSet([], random=self._model.random)
         return self._registered[kind]

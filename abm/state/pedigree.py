@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bruchid.abm.community import Community
-from bruchid.abm.scenario import Release, Scenario
-from bruchid.abm.system import GUILDS, Guild
+from bruchid.abm.definition.scenario import Release, Scenario
+from bruchid.abm.definition.system import GUILDS, Guild
+from bruchid.abm.state.community import Community
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
+from bruchid.abm.population.cage import Cage
 
 # For each cage and name: the memory, and the column that was last made of it.
 _lent: weakref.WeakKeyDictionary[Cage, dict[str, tuple[np.ndarray, weakref.ref[np.ndarray]]]]

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.abm import limits, streams
-from bruchid.abm.cohort import Cohort
-from bruchid.abm.community import Community, Types
+from bruchid.abm.definition.scenario import Release, Scenario
+from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import Explosion, InputError
-from bruchid.abm.founders import draw_founders
-from bruchid.abm.pedigree import Pedigree
-from bruchid.abm.scenario import Release, Scenario
-from bruchid.abm.system import Guild
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.sampling import streams
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community, Types
+from bruchid.abm.state.pedigree import Pedigree
 
 
 class Cage:

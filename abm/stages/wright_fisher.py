@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from bruchid.abm.cage import Cage
-from bruchid.abm.cohort import Cohort
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.stages.columns import unfilled_column
-from bruchid.abm.streams import mix, position_of
+from bruchid.abm.population.buffers import unfilled_column
+from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.sampling.streams import mix, position_of
 
 # From here on, one binomial draw for each mother costs less than one choice for each egg.
 _LARGE_BROOD = 10
@@ -113,15 +113,15 @@ def _unfold(
     lineage: np.ndarray,
     mother: np.ndarray,
 ) -> None:
-    """Writes each egg's lineage and mother. Its own 31 bits of luck say whether it mutates."""
+    """Writes each egg's lineage and mother. Its own 31 random bits say whether it mutates."""
     ways = neighbours.shape[1]
-    luck, sent = np.empty(_BLOCK, np.uint32), np.zeros(ways + 1, np.uint64)
+    ticks, sent = np.empty(_BLOCK, np.uint32), np.zeros(ways + 1, np.uint64)
     bounds = np.empty(ways, np.uint32)
     for way in range(ways):
         bounds[way] = int(chance * (way + 1) / ways * 2.0**31 + 0.5)
     place, end = -1, 0
     for block in range(0, lineage.size, _BLOCK):
-        _fill_bits(stream, block, luck)
+        _fill_bits(stream, block, ticks)
         first, offset = block, np.uint64(block)
         while first < min(block + _BLOCK, lineage.size):
             while end == first:
@@ -134,7 +134,7 @@ def _unfold(
             for way in range(ways if line < len(neighbours) else 0):
                 bound, below = bounds[way], np.int32(0)
                 for egg in range(start - offset, np.uint64(first) - offset):
-                    below = np.int32(below + (luck[egg] < bound))
+                    below = np.int32(below + (ticks[egg] < bound))
                 # Siblings differ in nothing else yet, so the mutants can take the first rows.
                 sent[way + 1], mutant = below, neighbours[line, way]
                 for egg in range(start + sent[way], start + sent[way + 1]):

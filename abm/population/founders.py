@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bruchid.abm.community import Community
 from bruchid.abm.compiling import kernel
-from bruchid.abm.samplers import invert, weight_table
-from bruchid.abm.streams import branch, decision, step_key, uniform
+from bruchid.abm.sampling.samplers import invert, weight_table
+from bruchid.abm.sampling.streams import branch, decision, step_key, uniform
+from bruchid.abm.state.community import Community
 
 
 def draw_founders(community: Community, seed: int, replicates: np.ndarray) -> np.ndarray:

@@ -1,24 +1,38 @@
 """Environmental noise in a map: normal shocks to the square roots of census totals."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from bruchid.abm import streams
-from bruchid.abm.community import Community
 from bruchid.abm.compiling import kernel
-from bruchid.abm.maps import CompiledMap, advance
-from bruchid.abm.system import Total
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Total
+from bruchid.abm.sampling import streams
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.maps import CompiledMap, advance
 
 # What a total becomes when a shock would take its root below zero, as in Tuda & Shimada (2005).
 REMNANT = 0.5
+
+
+@runtime_checkable
+class Noisy(Protocol):
+    def noise(self, p: Any) -> tuple[Sequence[str], np.ndarray] | None:
+        """The census totals that are shocked, and the covariance of their square roots."""
+
+
+def noise_of(scenario: Scenario) -> tuple[Sequence[str], np.ndarray] | None:
+    system = scenario.system
+    return system.noise(scenario.parameters) if isinstance(system, Noisy) else None
 
 
 def iterate_with_noise(
     community: Community, state: np.ndarray, first_step: int, steps: int, seed: int, replicate: int
 ) -> np.ndarray:
     """The orbit from `state`, which stands at `first_step`. With no noise, the plain orbit."""
-    noise = community.scenario.system.noise(community.scenario.parameters)
+    noise = noise_of(community.scenario)
     if noise is None:
         return community.iterate(state, steps)
     names, covariance = noise

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.streams import uniform
+from bruchid.abm.sampling.streams import uniform
 
 
 @inline_kernel

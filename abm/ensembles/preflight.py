@@ -7,15 +7,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bruchid.abm import limits
-from bruchid.abm.cage import require_agents
-from bruchid.abm.engine import shortcut_of
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles.design import Point, describe_point
-from bruchid.abm.ensembles.layout import Layout
 from bruchid.abm.ensembles.outcomes import Event, events_of, populations_of
 from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
+from bruchid.abm.population.cage import require_agents
+from bruchid.abm.running.fused import fused_kernel_of
+from bruchid.abm.state import limits
+from bruchid.abm.state.noise import noise_of
 
 # Rough costs in seconds. They size the pieces, and so touch no result.
 _PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_IN_STAGES = 3e-9, 3e-8, 2e-4
@@ -40,7 +41,7 @@ class _Cost(NamedTuple):
 
 
 @dataclass
-class Survey:
+class Preflight:
     layout: Layout = field(init=False)
     refusals: dict[int, str] = field(default_factory=dict)  # Why a point cannot be run.
     cautions: dict[str, int] = field(default_factory=dict)  # How many points each concerns.
@@ -49,34 +50,34 @@ class Survey:
     costs: dict[int, _Cost] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, plan: Plan) -> Survey:
+    def of(cls, plan: Plan) -> Preflight:
         if plan.engine == "agents":
             require_agents(plan.scenario)
-        survey = cls(is_random=plan.engine == "agents")
+        preflight = cls(is_random=plan.engine == "agents")
         columns: dict[str, None] = {}
         events: dict[Event, None] = {}
         for point, values in enumerate(plan.design):
             try:
                 scenario = plan.scenario.replace(values)
-                cost = _Cost(values, survey._weigh(plan, scenario), scenario.steps + 1)
+                cost = _Cost(values, preflight._weigh(plan, scenario), scenario.steps + 1)
                 system, p = scenario.system, scenario.parameters
                 events |= dict.fromkeys(events_of(populations_of(scenario)))
                 columns |= dict.fromkeys(column.name for column in system.columns(p))
-                survey.is_random |= system.noise(p) is not None
-                for caution in system.cautions(p):
-                    survey.cautions[caution] = survey.cautions.get(caution, 0) + 1
-                survey.costs[point] = cost
+                preflight.is_random |= noise_of(scenario) is not None
+                for caution in scenario.cautions:
+                    preflight.cautions[caution] = preflight.cautions.get(caution, 0) + 1
+                preflight.costs[point] = cost
             except Exception as error:
-                survey.refusals[point] = explain(error)
-        if not survey.costs:
-            raise all_failed(plan, survey.refusals)
+                preflight.refusals[point] = explain(error)
+        if not preflight.costs:
+            raise all_failed(plan, preflight.refusals)
         for threshold in plan.thresholds:
             if threshold.column not in columns:
                 raise unknown_name("census column", threshold.column, columns)
             events[Event("threshold", str(threshold))] = None
-        points = [cost.values for cost in survey.costs.values()]
-        survey.layout = Layout.of(points, list(columns), sorted(events, key=lambda e: e.kind))
-        return survey
+        points = [cost.values for cost in preflight.costs.values()]
+        preflight.layout = Layout.of(points, list(columns), sorted(events, key=lambda e: e.kind))
+        return preflight
 
     def seconds(self, replicates: int) -> float:
         return sum(_PER_SHARE + cost.seconds * replicates for cost in self.costs.values())
@@ -109,13 +110,13 @@ class Survey:
         """The seconds that one replicate takes, unless it is refused as too large."""
         if scenario.steps > _ROWS_PER_PIECE:
             limits.check_census_fits(scenario, 1)
-        has_shortcut = plan.engine == "agents" and shortcut_of(scenario) is not None
-        self.releases_gil &= has_shortcut
+        is_fused = plan.engine == "agents" and fused_kernel_of(scenario) is not None
+        self.releases_gil &= is_fused
         if plan.engine == "map":
             return _PER_MAP_RUN + _PER_ROW * scenario.steps
-        limits.ceiling(scenario, as_rows=not has_shortcut)
+        limits.ceiling(scenario, as_rows=not is_fused)
         eggs = limits.first_step(scenario)
-        step = eggs * _PER_EGG if has_shortcut else eggs * _PER_EGG_IN_STAGES + _PER_STEP_IN_STAGES
+        step = eggs * _PER_EGG if is_fused else eggs * _PER_EGG_IN_STAGES + _PER_STEP_IN_STAGES
         return (step + _PER_ROW) * scenario.steps
 
 

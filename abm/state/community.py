@@ -12,10 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bruchid.abm import maps
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import GUILDS, Column, Compartment, Guild, Heads, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.scenario import Scenario
-from bruchid.abm.system import GUILDS, Column, Compartment, Guild, Heads, Mean, Total
+from bruchid.abm.state import maps
 
 
 @dataclass(frozen=True)

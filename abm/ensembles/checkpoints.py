@@ -4,21 +4,24 @@ import json
 import zipfile
 from pathlib import Path
 
-from bruchid.abm import store
-from bruchid.abm.ensembles.survey import Share
+from bruchid.abm.ensembles.preflight import Share
 from bruchid.abm.ensembles.work import Done
+from bruchid.abm.running import result_folder
 
 _FACTS = "facts.json"
 
 
-class Shelf:
+class Checkpoints:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         self._folder = folder
 
     def save(self, piece: list[Share], results: list[Done]) -> None:
         facts = [[done.point, done.error, done.eggs, done.stopped] for done in results]
-        with store.whole_or_absent(self._path(piece)) as path, zipfile.ZipFile(path, "w") as file:
+        with (
+            result_folder.whole_or_absent(self._path(piece)) as path,
+            zipfile.ZipFile(path, "w") as file,
+        ):
             file.writestr(_FACTS, json.dumps(facts))
             for done in results:
                 for table, part in done.parts.items():

@@ -1,0 +1,1 @@
+"""What a user declares: parameters, a system and a scenario."""

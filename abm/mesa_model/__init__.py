@@ -1,0 +1,1 @@
+"""One cage as a Mesa model, whose agents are views of its rows."""

@@ -1,0 +1,1 @@
+"""A population as individuals: cohorts, and the cages that hold them."""

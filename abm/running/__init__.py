@@ -1,0 +1,1 @@
+"""Running replicates, recording them, and writing result folders."""
