@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -20,3 +21,14 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
         return InputError(f"there is no {kind} {name!r}. Did you mean {nearest[0]!r}?")
     listing = f"Choose from: {', '.join(choices)}." if choices else "There are none."
     return InputError(f"there is no {kind} {name!r}. {listing}")
+
+
+def whole_number(name: str, value: object, low: int, high: int) -> int:
+    """`value`, if it is a whole number in the range."""
+    # Integral covers NumPy's integers without importing NumPy.
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} is {value!r}, but it must be a whole number.")
+    number = int(value)
+    if not low <= number <= high:
+        raise InputError(f"{name} is {number:,}, but it must be from {low:,} to {high:,}.")
+    return number

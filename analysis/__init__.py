@@ -12,7 +12,7 @@ _HOMES = {
     "summarise": "summaries.summarise",
     "read_counts": "counts.reading",
     "fit": "fitting.fit",
-    "lyapunov_of_counts": "counts.exponent",
+    "lyapunov_of_counts": "timeseries.exponent",
 }
 __all__ = list(_HOMES)
 __getattr__ = on_demand(__name__, _HOMES)

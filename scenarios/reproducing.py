@@ -13,8 +13,8 @@ import pandas as pd
 from bruchid.abm.errors import unknown_name
 from bruchid.abm.parallel import Progress
 from bruchid.abm.state import limits
-from bruchid.analysis.claims import Paper
-from bruchid.analysis.reproduction import Checked, check, claims_table
+from bruchid.analysis.papers.claims import Paper
+from bruchid.analysis.papers.reproduction import Checked, check, claims_table
 from bruchid.scenarios.catalogue import system_folders
 
 if TYPE_CHECKING:

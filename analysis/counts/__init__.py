@@ -1,1 +1,1 @@
-"""A user's own counts: reading them, and what they say without a model."""
+"""Reading a user's own counts."""

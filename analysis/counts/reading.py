@@ -11,12 +11,17 @@ import pandas as pd
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
 from bruchid.analysis.counts import headings, layout, times
-from bruchid.analysis.fitting.inference import countable_species
+from bruchid.analysis.inference import census_totals, inference_of
 from bruchid.analysis.tables import cells
 from bruchid.analysis.tables.reading import frame_as_table, naming, read_table
 from bruchid.analysis.tables.table import Table
 
 INDEX = ["replicate", "step"]
+
+_ALIASES = {
+    "hosts": headings.HOST_WORDS,
+    "wasps": ("parasitoid", "parasite", "predator", "enemy"),
+}
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,7 @@ def read_counts(
     """
     if interval is not None and not (math.isfinite(interval) and interval > 0):
         raise InputError(f"interval is {interval}, but it must be above 0.")
-    species = countable_species(scenario) if scenario else {}
+    species = _countable_species(scenario) if scenario else {}
     chosen = {_role(name): heading for name, heading in (columns or {}).items()}
     is_frame = isinstance(source, pd.DataFrame)
     with naming("the table" if is_frame else source):
@@ -80,6 +85,15 @@ def read_counts(
 
 def as_counts(source: Counts | str | Path | pd.DataFrame, scenario: Scenario | None) -> Counts:
     return source if isinstance(source, Counts) else read_counts(source, scenario)
+
+
+def _countable_species(scenario: Scenario) -> dict[str, Sequence[str]]:
+    """Each census total, with the other names that it may go by in a file."""
+    aliases = inference_of(scenario).aliases
+    return {
+        total.name: (*_ALIASES.get(total.name, ()), *aliases.get(total.name, ()))
+        for total in census_totals(scenario)
+    }
 
 
 def _role(name: str) -> str:

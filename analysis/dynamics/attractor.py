@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bruchid.abm.definition.system import Total
-from bruchid.abm.errors import InputError
 from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.averages import mean_and_error
 from bruchid.analysis.dynamics.exponents import stretch_along_orbit
@@ -119,12 +118,3 @@ def affordable(steps: int, community: Community) -> int:
     """A default number of steps, cut down for a state so large that each step is costly."""
     cost = max(1, community.dimension / _LARGE_STATE) ** 2
     return max(2 * FEWEST_STEPS, int(steps / cost))
-
-
-def whole_number(name: str, value: object, low: int, high: int) -> int:
-    """`value`, if it is a whole number in the range."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise InputError(f"{name} is {value!r}, but it must be a whole number.")
-    if not low <= value <= high:
-        raise InputError(f"{name} is {value:,}, but it must be from {low:,} to {high:,}.")
-    return int(value)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.errors import whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.attractor import (
@@ -18,7 +19,6 @@ from bruchid.analysis.dynamics.attractor import (
     affordable,
     find_attractor,
     total_names,
-    whole_number,
 )
 from bruchid.analysis.dynamics.grids import listed, over_grid
 from bruchid.analysis.dynamics.settling import after_releases

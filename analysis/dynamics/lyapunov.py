@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.errors import InputError
+from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.running.engine import follow_map
 from bruchid.abm.running.recording import record
 from bruchid.analysis.dynamics.attractor import (
@@ -20,7 +20,6 @@ from bruchid.analysis.dynamics.attractor import (
     affordable,
     find_attractor,
     total_names,
-    whole_number,
 )
 from bruchid.analysis.dynamics.exponents import LOWEST_EXPONENT
 from bruchid.analysis.dynamics.settling import after_releases

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.errors import InputError
+from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.state import limits
 from bruchid.abm.state.community import Community
-from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, affordable, whole_number
+from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, affordable
 from bruchid.analysis.dynamics.grids import over_grid
 from bruchid.analysis.evolution import singular
 from bruchid.analysis.evolution.landscape import Landscape, invasibility

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Evolution, Scenario
 from bruchid.abm.definition.system import Guild
-from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.population.cage import require_agents
 from bruchid.abm.running.engine import ENGINES, Engine, Segment
@@ -19,7 +19,7 @@ from bruchid.abm.running.recording import Tables, record
 from bruchid.abm.running.simulation import Result, simulate
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
-from bruchid.analysis.dynamics.attractor import affordable, find_attractor, whole_number
+from bruchid.analysis.dynamics.attractor import affordable, find_attractor
 from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.dynamics.settling import after_releases
 from bruchid.analysis.evolution import traits

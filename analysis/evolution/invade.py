@@ -13,7 +13,7 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Guild
-from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.population.cage import require_agents
 from bruchid.abm.running.engine import ENGINES, Engine
@@ -25,7 +25,6 @@ from bruchid.analysis.dynamics.attractor import (
     Attractor,
     affordable,
     find_attractor,
-    whole_number,
 )
 from bruchid.analysis.dynamics.averages import WINDOWS, mean_and_error
 from bruchid.analysis.dynamics.grids import in_threads

@@ -14,7 +14,7 @@ from bruchid.analysis.figures import style
 from bruchid.analysis.figures.courses import label_course
 
 if TYPE_CHECKING:
-    from bruchid.analysis.counts.exponent import SeriesExponents
+    from bruchid.analysis.timeseries.exponent import SeriesExponents
 
 MOST_REPLICATES = 3
 

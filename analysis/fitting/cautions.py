@@ -9,10 +9,10 @@ import pandas as pd
 from bruchid.abm.errors import InputError
 from bruchid.abm.state.maps import MapFault
 from bruchid.analysis.fitting.fitted import ON_BOUND, UNIDENTIFIED
-from bruchid.analysis.fitting.inference import inference_of
 from bruchid.analysis.fitting.problem import Problem
 from bruchid.analysis.fitting.rivals import FITTED
 from bruchid.analysis.fitting.search import Profiles, Search
+from bruchid.analysis.inference import inference_of
 
 _CLEARLY_BETTER = 4.0  # In AIC.
 _PREDICTIONS_PER_PARAMETER = 5

@@ -11,13 +11,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
 from bruchid.analysis.counts.reading import Counts, as_counts
 from bruchid.analysis.counts.scales import Scale
-from bruchid.analysis.dynamics.attractor import whole_number
 from bruchid.analysis.fitting import cautions, fitted, residuals, rivals
 from bruchid.analysis.fitting.bootstrap import Bootstrap, attractor_at, run_bootstrap
 from bruchid.analysis.fitting.model import CANDIDATES

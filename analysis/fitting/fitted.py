@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.analysis.fitting.inference import census_totals, inference_of
 from bruchid.analysis.fitting.problem import Problem
 from bruchid.analysis.fitting.search import Profiles
+from bruchid.analysis.inference import census_totals, inference_of
 
 FIXED, UNIDENTIFIED, ON_BOUND = "fixed", "not identified", "on a bound"
 

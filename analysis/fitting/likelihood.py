@@ -11,7 +11,7 @@ import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.state.maps import CompiledMap, advance
-from bruchid.analysis.fitting.cholesky import factorise
+from bruchid.analysis.linalg import factorise
 
 UNSCORED = -1
 PARAMETERS, HOSTS, WASPS = range(3)  # The arrays of a CompiledMap.

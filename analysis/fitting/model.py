@@ -16,9 +16,9 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
 from bruchid.abm.state.community import Community
 from bruchid.abm.state.maps import CompiledMap, MapFault
-from bruchid.analysis.fitting import climbing
-from bruchid.analysis.fitting.inference import Free, Numbers, census_totals
+from bruchid.analysis.fitting import levenberg_marquardt
 from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along, set_estimates
+from bruchid.analysis.inference import Free, Numbers, census_totals
 
 CANDIDATES = 256  # Starting points drawn; the searches use some of them.
 
@@ -135,13 +135,15 @@ class Model:
         if holding is not None:
             lowest[holding] = highest[holding] = start[holding]
         tolerance = _TOLERANCE if holding is None else 1e3 * _TOLERANCE
-        found = climbing.climb(
+        found = levenberg_marquardt.climb(
             self._wiring(), series, position, lowest, highest, _MOST_STEPS, tolerance
         )
         return Summit(position, *found)
 
     def height_at(self, series: Series, position: np.ndarray) -> float:
-        return float(climbing.climb(self._wiring(), series, position, *self.bounds, 0, 0.0)[0])
+        return float(
+            levenberg_marquardt.climb(self._wiring(), series, position, *self.bounds, 0, 0.0)[0]
+        )
 
     def states(self, series: Series, position: np.ndarray) -> np.ndarray:
         """Each row's predicted state: meaningless early in a stretch, NaN if the map objects."""

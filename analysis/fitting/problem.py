@@ -13,9 +13,9 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
 from bruchid.analysis.counts.reading import Counts
 from bruchid.analysis.counts.scales import Scale
-from bruchid.analysis.fitting.inference import census_totals, inference_of
 from bruchid.analysis.fitting.likelihood import UNSCORED, Series
 from bruchid.analysis.fitting.model import Model
+from bruchid.analysis.inference import census_totals, inference_of
 
 LONGEST_MEMORY = 12
 SMALLEST_SPREAD = 1e-6  # Of residuals, as a share of a typical count on the fit's scale.

@@ -57,7 +57,7 @@ def command(
     of_map = _given(steps=steps, tolerance=tolerance)
     of_counts = _given(scale=scale and scale.value, bootstrap=bootstrap)
     if _holds_counts(source):
-        from bruchid.analysis.counts.exponent import lyapunov_of_counts
+        from bruchid.analysis.timeseries.exponent import lyapunov_of_counts
         from bruchid.app.reports.fitting import exponent_values, write_exponents
 
         _refuse(of_map | _given(set=changes or None), "a scenario", f"{source} holds counts")

@@ -23,7 +23,7 @@ def command(
     Differing from a paper is a finding. It exits with 1 only if we depart from our own record.
     """
     from bruchid.abm.running import result_folder
-    from bruchid.analysis.reproduction import OPEN_QUESTION
+    from bruchid.analysis.papers.reproduction import OPEN_QUESTION
     from bruchid.app.reports.reproduction import headline, write_reproduction
     from bruchid.scenarios.reproducing import reproduce
 

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from bruchid.abm.running import result_folder
-from bruchid.analysis.counts.exponent import SeriesExponents
 from bruchid.analysis.counts.reading import Counts
 from bruchid.analysis.figures.counts import MOST_REPLICATES
 from bruchid.analysis.fitting.fit import Fit
 from bruchid.analysis.fitting.fitted import FIXED
+from bruchid.analysis.timeseries.exponent import SeriesExponents
 from bruchid.app.reports.page import Report, describe
 from bruchid.scenarios.writing import to_toml
 

@@ -20,7 +20,7 @@ from bruchid.scenarios.writing import to_toml
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bruchid.analysis.reproduction import Checked
+    from bruchid.analysis.papers.reproduction import Checked
 
 _MOST_ROWS = 500
 

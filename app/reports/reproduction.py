@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bruchid.abm.running import result_folder
-from bruchid.analysis.claims import MATCHING
+from bruchid.analysis.papers.claims import MATCHING
 from bruchid.app.reports.page import Report
 from bruchid.scenarios.reproducing import Reproduction
 

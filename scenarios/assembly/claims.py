@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bruchid.abm.running.simulation import simulate
-from bruchid.analysis.claims import LEFT_OPEN, Claim, Finding, Paper
+from bruchid.analysis.papers.claims import LEFT_OPEN, Claim, Finding, Paper
 from bruchid.scenarios.assembly import figures, study
 from bruchid.scenarios.loading import load
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.analysis.claims import Claim, Finding, Individuals, Paper
 from bruchid.analysis.evolution import singular
 from bruchid.analysis.evolution.ess import Ess, ess
-from bruchid.analysis.trials import at_end, trial
+from bruchid.analysis.papers.claims import Claim, Finding, Individuals, Paper
+from bruchid.analysis.papers.trials import at_end, trial
 from bruchid.scenarios.cannibalism.figures import FIGURES, PLANE, case
 from bruchid.scenarios.loading import load
 

@@ -8,12 +8,12 @@ from scipy.optimize import brentq
 
 from bruchid.abm.running.simulation import Result
 from bruchid.abm.state.community import Community
-from bruchid.analysis.claims import Claim, Finding, Paper, as_printed, near
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.evolution.ess import ess
 from bruchid.analysis.evolution.invade import invade
-from bruchid.analysis.trials import at_end, step_passing, trial
+from bruchid.analysis.papers.claims import Claim, Finding, Paper, as_printed, near
+from bruchid.analysis.papers.trials import at_end, step_passing, trial
 from bruchid.scenarios.contest.figures import FIGURES, steps_to_half
 from bruchid.scenarios.loading import load
 

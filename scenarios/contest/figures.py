@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.analysis.claims import figure_of
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.evolution.ess import ess
 from bruchid.analysis.figures.courses import draw_map_courses, label_course
 from bruchid.analysis.figures.strategies import draw_values
 from bruchid.analysis.figures.style import MAP, panels, shared_legend
+from bruchid.analysis.papers.claims import figure_of
 from bruchid.scenarios.loading import load
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.running.simulation import Result, simulate
 from bruchid.abm.state.community import Community
-from bruchid.analysis.claims import Claim, Finding, Individuals, Paper, as_printed, near
 from bruchid.analysis.dynamics.bifurcation import bifurcation
 from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.evolution import singular
 from bruchid.analysis.evolution.ess import ess
-from bruchid.analysis.trials import at_end, share_of, trial
+from bruchid.analysis.papers.claims import Claim, Finding, Individuals, Paper, as_printed, near
+from bruchid.analysis.papers.trials import at_end, share_of, trial
 from bruchid.scenarios.loading import load
 from bruchid.scenarios.ricker.figures import FIGURES
 

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bruchid.abm.running.simulation import simulate
-from bruchid.analysis.claims import figure_of
 from bruchid.analysis.dynamics.bifurcation import bifurcation
 from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.evolution.evolve import evolve
@@ -12,6 +11,7 @@ from bruchid.analysis.figures.courses import label_course
 from bruchid.analysis.figures.dynamics import diagram_figure, draw_classes
 from bruchid.analysis.figures.lineages import draw_paths
 from bruchid.analysis.figures.style import GREY, PALETTE, panels, shared_legend
+from bruchid.analysis.papers.claims import figure_of
 from bruchid.scenarios.loading import load
 
 

@@ -1,6 +1,6 @@
 """What `fit` estimates in `ricker`: the traits of a single host type."""
 
-from bruchid.analysis.fitting.inference import Free, Inference, per
+from bruchid.analysis.inference import Free, Inference, per
 
 INFERENCE = Inference(
     free={

@@ -5,8 +5,8 @@ from functools import partial
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.analysis.claims import LEFT_OPEN, AtSize, Claim, Finding, Individuals, Paper
 from bruchid.analysis.exhibits import Exhibit
+from bruchid.analysis.papers.claims import LEFT_OPEN, AtSize, Claim, Finding, Individuals, Paper
 from bruchid.scenarios.loading import load
 from bruchid.scenarios.season import trials
 from bruchid.scenarios.season.course import holding_biomass

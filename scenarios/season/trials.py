@@ -7,8 +7,8 @@ import numpy as np
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.population.cage import Cage
-from bruchid.analysis.claims import AtSize
-from bruchid.analysis.trials import SEED
+from bruchid.analysis.papers.claims import AtSize
+from bruchid.analysis.papers.trials import SEED
 from bruchid.scenarios.season import lattice, schedule
 from bruchid.scenarios.season.course import Course, expected_season
 from bruchid.scenarios.season.distance import biomass_distance, resource_gap

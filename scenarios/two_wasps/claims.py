@@ -2,7 +2,8 @@
 
 import math
 
-from bruchid.analysis.claims import (
+from bruchid.analysis.dynamics.lyapunov import lyapunov
+from bruchid.analysis.papers.claims import (
     Claim,
     Finding,
     Individuals,
@@ -11,8 +12,7 @@ from bruchid.analysis.claims import (
     near,
     same_exponent,
 )
-from bruchid.analysis.dynamics.lyapunov import lyapunov
-from bruchid.analysis.trials import at_end, trial
+from bruchid.analysis.papers.trials import at_end, trial
 from bruchid.scenarios.loading import load
 from bruchid.scenarios.two_wasps.figures import FIGURES, SPECIES
 

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bruchid.abm.running.simulation import simulate
-from bruchid.analysis.claims import figure_of
 from bruchid.analysis.dynamics.bifurcation import bifurcation
 from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.figures.courses import label_course
 from bruchid.analysis.figures.dynamics import draw_attractor, draw_diagram, draw_exponents
 from bruchid.analysis.figures.style import panels, shared_legend
 from bruchid.analysis.fitting.fit import fit
+from bruchid.analysis.papers.claims import figure_of
 from bruchid.scenarios.loading import load
 
 SPECIES = ("hosts", "anisopteromalus", "heterospilus")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bruchid.analysis.fitting.inference import Free, Inference, Numbers, initial_counts, per
+from bruchid.analysis.inference import Free, Inference, Numbers, initial_counts, per
 
 
 def _one_attack_by_y(typical: Numbers, drawn: Mapping[str, np.ndarray]) -> np.ndarray:

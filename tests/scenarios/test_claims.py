@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from bruchid.abm.state.community import Community
-from bruchid.analysis.claims import Claim, Finding, as_printed, matches
-from bruchid.analysis.reproduction import check
-from bruchid.analysis.trials import at_end, trial
+from bruchid.analysis.papers.claims import Claim, Finding, as_printed, matches
+from bruchid.analysis.papers.reproduction import check
+from bruchid.analysis.papers.trials import at_end, trial
 from bruchid.scenarios import load
 from bruchid.scenarios.catalogue import system_folders
 from bruchid.scenarios.contest import claims as contest_claims

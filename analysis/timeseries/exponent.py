@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bruchid.abm.errors import InputError
+from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.sampling import streams
-from bruchid.analysis.counts import network, surface
-from bruchid.analysis.counts.embedding import Embedding, Estimate
 from bruchid.analysis.counts.reading import Counts, as_counts
 from bruchid.analysis.counts.scales import Scale
-from bruchid.analysis.dynamics.attractor import CHAOS, whole_number
+from bruchid.analysis.dynamics.attractor import CHAOS
+from bruchid.analysis.timeseries import lenns, rsm
+from bruchid.analysis.timeseries.embedding import Embedding, Estimate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -96,8 +96,8 @@ def lyapunov_of_counts(
         own_scale, offset = Scale.suiting(scale, numbers), Scale.suiting("log", numbers).offset
         first, second = (streams.generator(streams.stream(seed, 0, 0, m)) for m in (LENNS, RSM))
         estimates = {
-            LENNS: network.estimate_by_network(embedding, own_scale, resamples, first, jobs),
-            RSM: surface.estimate_by_surface(embedding, offset, resamples, second),
+            LENNS: lenns.estimate_by_network(embedding, own_scale, resamples, first, jobs),
+            RSM: rsm.estimate_by_surface(embedding, offset, resamples, second),
         }
         rows += [_row(name, method, found, len(numbers)) for method, found in estimates.items()]
         if max(found.r_squared for found in estimates.values()) < _WEAK_FIT:
@@ -142,7 +142,7 @@ def _embed(counts: Counts, name: str, warnings: list[str]) -> Embedding:
         )
     lags = max(
         lags
-        for lags in range(1, network.MOST_LAGS + 1)
+        for lags in range(1, lenns.MOST_LAGS + 1)
         if lags == 1 or np.sum(unbroken > lags) >= max(_SHARE_KEPT * pairs, _POINTS_PER_LAG * lags)
     )
     usable = unbroken > lags

@@ -1,4 +1,4 @@
-"""What a system may tell `fit` beyond its map, and what is assumed if it tells nothing."""
+"""What a system may tell `fit` and `read_counts` beyond its map, and the defaults."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +10,9 @@ from bruchid.abm.definition.parameters import limits_of
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Total
 from bruchid.abm.state.community import Community
-from bruchid.analysis.counts.headings import HOST_WORDS
 
 Numbers = Mapping[str, float]
 Unit = Callable[[Numbers, Mapping[str, Any]], Any]
-
-_ALIASES = {"hosts": HOST_WORDS, "wasps": ("parasitoid", "parasite", "predator", "enemy")}
 
 
 @dataclass(frozen=True)
@@ -79,12 +76,3 @@ def inference_of(scenario: Scenario) -> Inference:
 
 def census_totals(scenario: Scenario) -> list[Total]:
     return [column for column in Community.founding(scenario).columns if isinstance(column, Total)]
-
-
-def countable_species(scenario: Scenario) -> dict[str, Sequence[str]]:
-    """Each census total, with the other names that it may go by in a file."""
-    aliases = inference_of(scenario).aliases
-    return {
-        total.name: (*_ALIASES.get(total.name, ()), *aliases.get(total.name, ()))
-        for total in census_totals(scenario)
-    }

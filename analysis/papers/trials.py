@@ -7,7 +7,7 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.running.simulation import Result, simulate
-from bruchid.analysis.claims import AtSize, Individuals
+from bruchid.analysis.papers.claims import AtSize, Individuals
 
 SEED = 1
 

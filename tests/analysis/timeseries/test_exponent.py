@@ -7,7 +7,7 @@ from noisy_series import MAPS, noisy_series, ricker
 
 from bruchid.abm.errors import InputError
 from bruchid.analysis import lyapunov_of_counts
-from bruchid.analysis.counts.embedding import local_exponents
+from bruchid.analysis.timeseries.embedding import local_exponents
 
 
 def estimate(table, **options):

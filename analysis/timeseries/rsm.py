@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from bruchid.analysis.counts.embedding import (
+from bruchid.analysis.timeseries.embedding import (
     Embedding,
     Estimate,
     flipped,

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, kernel
-from bruchid.analysis.fitting.cholesky import solve_damped
 from bruchid.analysis.fitting.likelihood import (
     UNSCORED,
     Series,
@@ -16,6 +15,7 @@ from bruchid.analysis.fitting.likelihood import (
     fill_residuals,
     log_likelihood,
 )
+from bruchid.analysis.linalg import solve_damped
 
 _NUDGE = 1e-7
 _LONGEST_STEP = 2.0  # A factor of e² in a large estimate.

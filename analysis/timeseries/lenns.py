@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, kernel
-from bruchid.analysis.counts.embedding import (
+from bruchid.analysis.counts.scales import Scale
+from bruchid.analysis.dynamics.grids import in_threads
+from bruchid.analysis.linalg import solve_damped
+from bruchid.analysis.timeseries.embedding import (
     Embedding,
     Estimate,
     flipped,
     local_exponents,
     mean_of_blocks,
 )
-from bruchid.analysis.counts.scales import Scale
-from bruchid.analysis.dynamics.grids import in_threads
-from bruchid.analysis.fitting.cholesky import solve_damped
 
 MOST_LAGS, MOST_UNITS = 5, 5
 BEST_FITS = 10

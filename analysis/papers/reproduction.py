@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bruchid.analysis.claims import LEFT_OPEN, AtSize, Claim, Value, matches
+from bruchid.analysis.papers.claims import LEFT_OPEN, AtSize, Claim, Value, matches
 
 REPRODUCED, DIFFERS, NEEDS_DATA = "reproduced", "differs", "needs unpublished data"
 OPEN_QUESTION = "open question"

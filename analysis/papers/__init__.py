@@ -1,0 +1,1 @@
+"""A paper's claims, checked in the map and among individuals."""

@@ -1,0 +1,1 @@
+"""Lyapunov exponents from a series of counts, without a model of its biology."""
