@@ -65,13 +65,26 @@ class Comparison:
     @property
     def summary(self) -> str:
         """Two sentences: one step at a time, and in the long run."""
-        return f"{wording.step_by_step(self)} {wording.in_the_long_run(self)}"
+        scenario, verdict = self.agents.scenario, self.verdict
+        long_run = wording.in_the_long_run(scenario, verdict, self.final_gaps, self.losses)
+        return f"{wording.step_by_step(verdict)} {long_run}"
 
     def figures(self) -> dict[str, Figure]:
         """By name: courses, residuals, losses and, with `sizes`, sizes."""
-        from bruchid.analysis.figures.comparison import all_figures
+        from bruchid.analysis.comparison import figures
 
-        return all_figures(self)
+        drawn = {}
+        if not self.final_gaps.empty:
+            drawn["courses"] = figures.courses_figure(
+                self.census, self.map_census, self.map_from_founders, self.final_gaps
+            )
+        if not self.residuals.empty:
+            drawn["residuals"] = figures.residuals_figure(self.residuals, self.agents.scenario.size)
+        if not self.losses.empty:
+            drawn["losses"] = figures.losses_figure(self.losses, self.census)
+        if self.by_size is not None and not self.by_size.empty:
+            drawn["sizes"] = figures.sizes_figure(self.by_size)
+        return drawn
 
 
 def compare(

@@ -1,22 +1,18 @@
 """A comparison in a few sentences."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
+import pandas as pd
+
+from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.state.community import Community
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
-
-if TYPE_CHECKING:
-    from bruchid.analysis.comparison.compare import Comparison
+from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, Verdict
 
 _WIDE_GAP = 0.1
 _OFTEN = 0.1
 
 
-def step_by_step(comparison: Comparison) -> str:
-    verdict = comparison.verdict
+def step_by_step(verdict: Verdict) -> str:
     if verdict.transitions == 0:
         return (
             "Nobody lived through a step, in the agents or the map, so there was nothing to test."
@@ -41,21 +37,22 @@ def step_by_step(comparison: Comparison) -> str:
     )
 
 
-def in_the_long_run(comparison: Comparison) -> str:
-    gaps = comparison.final_gaps.dropna(subset="relative_gap")
+def in_the_long_run(
+    scenario: Scenario, verdict: Verdict, final_gaps: pd.DataFrame, losses: pd.DataFrame
+) -> str:
+    gaps = final_gaps.dropna(subset="relative_gap")
     if gaps.empty:
         return "By the last step nothing is left to compare."
     end = gaps.iloc[0]
     ends = f"{end['column']} is {end['agents']:.3g} in the agents and {end['map']:.3g} in the map"
-    if not (comparison.agrees and comparison.verdict.could_fail):
+    if not (verdict.agrees and verdict.could_fail):
         return f"At step {end['step']}, {ends}."
     if end["relative_gap"] < _WIDE_GAP:
         return f"They also end close to it: at step {end['step']}, {ends}."
-    return f"Yet at step {end['step']}, {ends}, because {_cause(comparison, end.to_dict())}."
+    return f"Yet at step {end['step']}, {ends}, because {_cause(scenario, losses, end.to_dict())}."
 
 
-def _cause(comparison: Comparison, end: dict[str, float]) -> str:
-    scenario, losses = comparison.agents.scenario, comparison.losses
+def _cause(scenario: Scenario, losses: pd.DataFrame, end: dict[str, float]) -> str:
     left = abs(end["agents"] - end["map_from_founders"])
     missing = losses[(losses["kind"] == "type") & (losses["absent_at_start"] > 0)]
     if left < abs(end["agents"] - end["map"]) / 2 and not missing.empty:
@@ -73,20 +70,22 @@ def _cause(comparison: Comparison, end: dict[str, float]) -> str:
     return "chance adds up over the steps: types drift or are lost, and cycles slip out of phase"
 
 
-def about_the_test(comparison: Comparison) -> list[str]:
-    """How far the verdict can be trusted, either way."""
-    scenario = comparison.agents.scenario
+def about_the_test(
+    scenario: Scenario, verdict: Verdict, power: pd.DataFrame, needed: float | None
+) -> list[str]:
+    """How far the verdict can be trusted, either way.
+
+    `needed` is the replicates that would catch the changes on the map's side, if it has any.
+    """
     notes = [f"A correct map fails this test in at most 1 run in {1 / FALSE_ALARM_RATE:,.0f}."]
-    power = comparison.power
-    if comparison.agrees and power["caught"].any():
+    if verdict.agrees and power["caught"].any():
         names = ", ".join(power.loc[power["caught"], "parameter"])
         notes.append(f"It would catch a map that is 5% off in: {names}.")
-    if comparison.agrees and not power["caught"].all():
+    if verdict.agrees and not power["caught"].all():
         missed = power.loc[~power["caught"], ["parameter", "replicates_needed"]]
         needs = ", ".join(f"{name} ({_count(n)})" for name, n in missed.itertuples(index=False))
         notes.append(f"To catch 5% in these it would need more replicates: {needs}.")
-    needed = comparison.replicates_to_catch_map_changes
-    if comparison.agrees and needed is not None:
+    if verdict.agrees and needed is not None:
         notes.append(
             f"The map's parameters differ from the agents', and this run did not show it. "
             f"Replicates needed to catch that 9 times in 10: {_count(needed)}."

@@ -48,11 +48,12 @@ class Bifurcation:
 
     def figures(self) -> dict[str, Figure]:
         """By name: bifurcation for one parameter, or classes for two."""
-        from bruchid.analysis.figures.dynamics import class_figure, diagram_figure
+        from bruchid.analysis.dynamics.figures import class_figure, diagram_figure
 
         if len(self.varied) == 1:
-            return {"bifurcation": diagram_figure(self)}
-        return {"classes": class_figure(self)}
+            (name,) = self.varied
+            return {"bifurcation": diagram_figure(self.table, self.orbits, name, self.totals)}
+        return {"classes": class_figure(self.table, self.varied)}
 
 
 def bifurcation(

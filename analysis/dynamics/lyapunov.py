@@ -71,9 +71,14 @@ class Dynamics:
 
     def figures(self) -> dict[str, Figure]:
         """By name: course and, unless nothing is left, attractor."""
-        from bruchid.analysis.figures.dynamics import dynamics_figures
+        from bruchid.analysis.dynamics.figures import attractor_figure, course_figure
 
-        return dynamics_figures(self)
+        drawn = {"course": course_figure(self.census, self.transient)}
+        if len(self.spectrum):
+            drawn["attractor"] = attractor_figure(
+                self.orbit, self.totals, self.attractor, self.period, self.spectrum
+            )
+        return drawn
 
 
 def lyapunov(scenario: Scenario, *, steps: int | None = None, tolerance: float = 1e-3) -> Dynamics:

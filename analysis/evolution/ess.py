@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-import numpy as np
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
@@ -19,7 +17,8 @@ from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.attractor import FEWEST_STEPS, affordable
 from bruchid.analysis.dynamics.grids import over_grid
 from bruchid.analysis.evolution import singular
-from bruchid.analysis.evolution.landscape import Landscape, invasibility
+from bruchid.analysis.evolution.ess_tables import EssTables
+from bruchid.analysis.evolution.landscape import Landscape
 from bruchid.analysis.evolution.singular import Selection, Strategy
 from bruchid.analysis.evolution.traits import describe_trait, evolution_of, with_evolving_trait
 from bruchid.analysis.exhibits import Exhibit
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_STEPS = 10**6
-_PLOTTED_VALUES, _PLOTTED_STEPS = 81, 2_000
 
 
 @runtime_checkable
@@ -38,30 +36,12 @@ class SolvesEss(Protocol):
 
 
 @dataclass(frozen=True)
-class Ess:
+class Ess(EssTables):
     """Tables are pandas tables. With `vary`, each begins with the varied parameters.
 
     Where a system solves for its own strategy, `exhibit` has it, `trait` is None, and `outcomes`
     has the exhibit's numbers for each cell, empty where there is no solution.
     """
-
-    scenario: Scenario = field(repr=False)
-    trait: str | None
-    strategies: pd.DataFrame = field(repr=False)  # trait, value, kind, error, boundary, ...
-    outcomes: pd.DataFrame = field(repr=False)  # outcome, value, viable_share: a row a cell.
-    varied: tuple[str, ...] = ()
-    gradient: pd.DataFrame | None = field(default=None, repr=False)  # Without `vary`.
-    exhibit: Exhibit | None = field(default=None, repr=False)
-    jobs: int | None = field(default=None, repr=False)
-
-    @cached_property
-    def invasibility(self) -> pd.DataFrame:
-        """Each mutant's fitness (rows) against each resident (columns), over the trait's range."""
-        scenario = with_evolving_trait(self.scenario)
-        evolution = evolution_of(scenario)
-        values = np.linspace(evolution.low, evolution.high, _PLOTTED_VALUES).tolist()
-        steps = affordable(_PLOTTED_STEPS, Community.founding(scenario))
-        return invasibility(scenario, values, steps, self.jobs)
 
     @property
     def summary(self) -> str:
@@ -77,7 +57,7 @@ class Ess:
 
     def figures(self) -> dict[str, Figure]:
         """By name: invasibility; with `vary`, outcomes; or the system's own."""
-        from bruchid.analysis.figures.strategies import ess_figures
+        from bruchid.analysis.evolution.figures.strategies import ess_figures
 
         return ess_figures(self)
 

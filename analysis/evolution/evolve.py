@@ -71,9 +71,18 @@ class Evolved:
 
     def figures(self) -> dict[str, Figure]:
         """By name: trait, muller and tree."""
-        from bruchid.analysis.figures.lineages import evolved_figures
+        from bruchid.analysis.evolution.figures import lineages
 
-        return evolved_figures(self)
+        both = {"the map": self.map, "individuals": self.agents}
+        sides = {name: history for name, history in both.items() if history is not None}
+        same_clock = self.supply is None
+        drawn = {
+            "trait": lineages.trait_figure(sides, self.traits, self.matched, same_clock=same_clock),
+            "muller": lineages.muller_figure(sides, self.traits[0]),
+        }
+        if any(history.pedigree["parent"].count() for history in sides.values()):
+            drawn["tree"] = lineages.tree_figure(sides)
+        return drawn
 
 
 def evolve(

@@ -93,9 +93,10 @@ class Invasion:
 
     def figures(self) -> dict[str, Figure]:
         """By name: invasion."""
-        from bruchid.analysis.figures.invasion import invasion_figure
+        from bruchid.analysis.evolution.figures.invasion import invasion_figure
 
-        return {"invasion": invasion_figure(self)}
+        figure = invasion_figure(self.course, self.fitness, self.trials, self.trial_courses)
+        return {"invasion": figure}
 
 
 def invade(

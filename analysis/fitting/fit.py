@@ -79,9 +79,16 @@ class Fit:
 
     def figures(self) -> dict[str, Figure]:
         """By name: series, one_step, residuals and, after a bootstrap, exponents."""
-        from bruchid.analysis.figures.fitting import fit_figures
+        from bruchid.analysis.fitting import figures
 
-        return fit_figures(self)
+        drawn = {
+            "series": figures.series_figure(self.counts.table, self.predictions, self.skill),
+            "one_step": figures.one_step_figure(self.predictions, self.skill, self.scale),
+            "residuals": figures.residuals_figure(self.predictions, self.skill, self.scale),
+        }
+        if self.bootstrap and self.bootstrap.refits["exponent"].notna().any():
+            drawn["exponents"] = figures.exponents_figure(self.bootstrap, self.exponent)
+        return drawn
 
 
 def fit(

@@ -76,7 +76,7 @@ class Paper:
 
 def figure_of(name: str, caption: str) -> Callable[[Callable[[], "Figure"]], Callable[[], Exhibit]]:
     """Makes a function that computes and draws into one of a paper's `figures`."""
-    from bruchid.analysis.figures.style import styled
+    from bruchid.analysis.plotting.style import styled
 
     return lambda draw: lambda: Exhibit(name, caption, styled(draw))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,55 +12,28 @@ from bruchid.abm.ensembles.ensemble import Ensemble
 from bruchid.abm.ensembles.outcomes import STATISTICS, Event
 from bruchid.abm.errors import InputError
 from bruchid.analysis.summaries.moments import Batches, Moments
+from bruchid.analysis.summaries.summary_tables import Measure, SummaryTables
 from bruchid.analysis.summaries.survival import chance_interval, event_estimates, survival_curves
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Measure = tuple[str, str]  # What is measured, and of what.
 
 _KEYS = ["point", "measure", "of"]
-_MOST_HEADLINES = 9
 _NAMES = {"extinction_median": "persistence_median", "extinction_mean": "persistence_mean"}
 
 
 @dataclass(frozen=True)
-class Summary:
+class Summary(SummaryTables):
     """`table` has a row for each point and measure, and `survival` the curve of each event."""
-
-    ensemble: Ensemble
-    table: pd.DataFrame = field(repr=False)
-    survival: pd.DataFrame = field(repr=False)
 
     def figures(self) -> dict[str, Figure]:
         """Those of "survival", "lines" and "heat" that suit the design."""
-        from bruchid.analysis.figures.responses import response_figures
-        from bruchid.analysis.figures.survival import survival_figure
+        from bruchid.analysis.summaries.figures.responses import response_figures
+        from bruchid.analysis.summaries.figures.survival import survival_figure
 
         curves = {} if self.survival.empty else {"survival": survival_figure(self)}
         return curves | response_figures(self)
-
-    def rows(self, measure: Measure) -> pd.DataFrame:
-        return self.table[(self.table["measure"] == measure[0]) & (self.table["of"] == measure[1])]
-
-    def headlines(self) -> list[Measure]:
-        """The measures worth a first look: those of events that came, and of what was there."""
-        layout = self.ensemble.layout
-
-        def is_seen(measure: Measure) -> bool:
-            return bool(self.rows(measure)[["estimate", "map"]].fillna(0).to_numpy().any())
-
-        def events(kind: str) -> list[str]:
-            return [event.subject for event in layout.events if event.kind == kind]
-
-        lost = [name for name in events("extinction") if is_seen(("extinction_chance", name))]
-        chosen = [(f"threshold_{s}", t) for t in events("threshold") for s in ("chance", "median")]
-        chosen += [("extinction_chance", name) for name in lost]
-        chosen += [("final_mean", name) for name in layout.columns]
-        chosen += [("fixation_chance", name) for name in events("fixation")]
-        chosen += [("persistence_mean", name) for name in lost]
-        kept = [m for m in chosen if m[0] == "threshold_chance" or is_seen(m)]
-        return kept[:_MOST_HEADLINES]
 
 
 def summarise(ensemble: Ensemble) -> Summary:

@@ -64,9 +64,9 @@ class SeriesExponents:
 
     def figures(self) -> dict[str, Figure]:
         """By name: series and exponents."""
-        from bruchid.analysis.figures.counts import exponent_figures
+        from bruchid.analysis.timeseries.figures import exponent_figures
 
-        return exponent_figures(self)
+        return exponent_figures(self.counts, self.table)
 
 
 def lyapunov_of_counts(

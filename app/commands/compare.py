@@ -30,10 +30,14 @@ def command(
     Exits with 1 if they disagree.
     """
     from bruchid.abm.running import result_folder
-    from bruchid.analysis.comparison import wording
     from bruchid.analysis.comparison.compare import compare
     from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
-    from bruchid.app.reports.comparison import headline, settings_line, write_comparison
+    from bruchid.app.reports.comparison import (
+        about_the_test,
+        headline,
+        settings_line,
+        write_comparison,
+    )
     from bruchid.scenarios.loading import manifest_of
 
     earlier = manifest_of(source)
@@ -73,7 +77,7 @@ def command(
         )
     else:
         terminal.say_verdict(comparison.agrees, f"{headline(comparison)}.")
-        about = " ".join(wording.about_the_test(comparison))
+        about = about_the_test(comparison)
         for paragraph in (settings_line(comparison), "", comparison.summary, "", about, ""):
             terminal.say(paragraph)
         terminal.say(f"Report: {folder / 'report.html'}")

@@ -71,7 +71,7 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
         report.exhibit(exhibit)
 
     report.heading("One step at a time")
-    report.text(" ".join(wording.about_the_test(comparison)))
+    report.text(about_the_test(comparison))
     show(
         "residuals",
         "From each state that the agents visited, the map predicts the next. If it is right, "
@@ -97,3 +97,8 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
         report.table(comparison.by_size, folded_under="The errors")
     report.scenario(scenario)
     report.write()
+
+
+def about_the_test(comparison: Comparison) -> str:
+    scenario, needed = comparison.agents.scenario, comparison.replicates_to_catch_map_changes
+    return " ".join(wording.about_the_test(scenario, comparison.verdict, comparison.power, needed))

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from bruchid.abm.running import result_folder
+from bruchid.analysis.counts.figures import MOST_REPLICATES
 from bruchid.analysis.counts.reading import Counts
-from bruchid.analysis.figures.counts import MOST_REPLICATES
 from bruchid.analysis.fitting.fit import Fit
 from bruchid.analysis.fitting.fitted import FIXED
 from bruchid.analysis.timeseries.exponent import SeriesExponents

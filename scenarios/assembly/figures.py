@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bruchid.analysis.exhibits import Exhibit
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.style import (
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import (
     BLUE,
     GREY,
     ORANGE,

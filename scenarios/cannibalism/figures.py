@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.evolution.ess import ess
 from bruchid.analysis.evolution.evolve import evolve
-from bruchid.analysis.figures.lineages import draw_paths
-from bruchid.analysis.figures.strategies import draw_invasibility, draw_outcomes
-from bruchid.analysis.figures.style import panels, shared_legend
+from bruchid.analysis.evolution.figures.lineages import draw_paths
+from bruchid.analysis.evolution.figures.strategies import draw_invasibility, draw_outcomes
 from bruchid.analysis.papers.claims import figure_of
+from bruchid.analysis.plotting.style import panels, shared_legend
 from bruchid.scenarios.loading import load
 
 CASES = ((0.3, 0.3), (0.4, 0.15), (0.32, 0.15), (0.27, 0.11))  # (k, c)

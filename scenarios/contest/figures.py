@@ -1,17 +1,19 @@
 """The figures of Tuda & Iwasa (1998), from the map."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.comparison.departures import map_course
 from bruchid.analysis.evolution.ess import ess
-from bruchid.analysis.figures.courses import draw_map_courses, label_course
-from bruchid.analysis.figures.strategies import draw_values
-from bruchid.analysis.figures.style import MAP, panels, shared_legend
+from bruchid.analysis.evolution.figures.strategies import draw_values
 from bruchid.analysis.papers.claims import figure_of
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import MAP, panels, shared_legend
 from bruchid.scenarios.loading import load
 
 
@@ -22,12 +24,19 @@ def steps_to_half(scenario: Scenario) -> float:
     return float(passed.iloc[0]) if len(passed) else math.nan
 
 
+def _draw_map_courses(axes: Axes, scenarios: Mapping[str, Scenario], column: str) -> None:
+    """One column of each named scenario's map."""
+    for name, scenario in scenarios.items():
+        axes.plot(map_course(scenario)[column], label=name)
+    label_course(axes, column)
+
+
 @figure_of("spread", "Adults and the mean chance of a contest larva, from two starts.")
 def spread() -> Figure:
     figure, all_axes = panels(2)
     starts = {f"mean q starts at {q}": load("contest", initial_q=q) for q in (0.03, 0.014)}
     for axes, column in zip(all_axes, ("hosts", "mean_q"), strict=True):
-        draw_map_courses(axes, starts, column)
+        _draw_map_courses(axes, starts, column)
     shared_legend(figure)
     return figure
 
@@ -43,7 +52,7 @@ def mortality() -> Figure:
     delay.plot(rates, [steps_to_half(load("contest", mortality=r)) for r in rates], color=MAP)
     delay.set(xlabel="mortality R", ylabel="steps until mean q passes 0.5", yscale="log")
     cases = {f"R = {r}": load("contest", mortality=r, steps=150) for r in (0, 0.5, 0.8, 0.9)}
-    draw_map_courses(courses, cases, "mean_q")
+    _draw_map_courses(courses, cases, "mean_q")
     courses.legend(loc="center right")
     return figure
 

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 
 from bruchid.abm.running.simulation import simulate
 from bruchid.analysis.dynamics.bifurcation import bifurcation
+from bruchid.analysis.dynamics.figures import draw_classes
 from bruchid.analysis.dynamics.lyapunov import lyapunov
 from bruchid.analysis.evolution.evolve import evolve
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.dynamics import diagram_figure, draw_classes
-from bruchid.analysis.figures.lineages import draw_paths
-from bruchid.analysis.figures.style import GREY, PALETTE, panels, shared_legend
+from bruchid.analysis.evolution.figures.lineages import draw_paths
 from bruchid.analysis.papers.claims import figure_of
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import GREY, PALETTE, panels, shared_legend
 from bruchid.scenarios.loading import load
 
 
@@ -22,7 +22,8 @@ def stability() -> Figure:
         "crowding": np.linspace(0.1, 3, 59).tolist(),
         "log_growth": np.linspace(0.075, 5.475, 55).tolist(),
     }
-    draw_classes(axes, bifurcation(load("ricker", attack=1), vary=grid, steps=1500, jobs=1))
+    found = bifurcation(load("ricker", attack=1), vary=grid, steps=1500, jobs=1)
+    draw_classes(axes, found.table, found.varied)
     axes.set(xlabel="μ/(ab)", ylabel="ln r")
     shared_legend(figure)
     return figure
@@ -31,7 +32,7 @@ def stability() -> Figure:
 @figure_of("bifurcation", "The attractor against ln r, at μ = 1, a = 2 and b = 1.")
 def diagram() -> Figure:
     grid = {"log_growth": np.linspace(0.01, 4, 400).tolist()}
-    return diagram_figure(bifurcation(load("ricker"), vary=grid, steps=4000, jobs=1))
+    return bifurcation(load("ricker"), vary=grid, steps=4000, jobs=1).figures()["bifurcation"]
 
 
 @figure_of("boundaries", "A second host invades above its resident's line, ln r₂ = μ₂ū + av̄.")

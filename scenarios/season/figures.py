@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bruchid.analysis.figures.courses import draw_bands, label_course
-from bruchid.analysis.figures.style import (
+from bruchid.analysis.plotting.courses import draw_bands, label_course
+from bruchid.analysis.plotting.style import (
     AGENTS,
     BLACK,
     GREEN,

@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 
 from bruchid.abm.running.simulation import simulate
 from bruchid.analysis.dynamics.bifurcation import bifurcation
+from bruchid.analysis.dynamics.figures import draw_attractor, draw_diagram, draw_exponents
 from bruchid.analysis.dynamics.lyapunov import lyapunov
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.dynamics import draw_attractor, draw_diagram, draw_exponents
-from bruchid.analysis.figures.style import panels, shared_legend
 from bruchid.analysis.fitting.fit import fit
 from bruchid.analysis.papers.claims import figure_of
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import panels, shared_legend
 from bruchid.scenarios.loading import load
 
 SPECIES = ("hosts", "anisopteromalus", "heterospilus")
@@ -45,7 +45,8 @@ def attractors() -> Figure:
     }
     figure, all_axes = panels(3, width=11)
     for axes, (title, changes) in zip(all_axes, limits.items(), strict=True):
-        draw_attractor(axes, lyapunov(load("two-wasps").replace(changes), steps=20_000))
+        found = lyapunov(load("two-wasps").replace(changes), steps=20_000)
+        draw_attractor(axes, found.orbit, found.totals, found.attractor, found.period)
         axes.set_title(f"{title}: {axes.get_title('left')}")
     return figure
 
@@ -63,8 +64,8 @@ def bifurcations() -> Figure:
         grid = {name: np.linspace(low, high, 200).tolist()}
         found = bifurcation(load(preset), vary=grid, steps=4000, jobs=1)
         above, below = all_axes[place], all_axes[place + 2]
-        draw_diagram(above, found, "hosts")
-        draw_exponents(below, found)
+        draw_diagram(above, found.orbits, name, "hosts", len(found.table))
+        draw_exponents(below, found.table, name)
         above.sharex(below)
         below.set_xlabel(symbol)
     shared_legend(figure, columns=6)

@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from bruchid.abm.definition.system import Guild, Mean
 from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.abm.state.community import Types
-from bruchid.analysis.figures import style
+from bruchid.analysis.plotting import style
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views.svg import Range, span_of, words_of
 

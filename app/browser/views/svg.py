@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from bruchid.analysis.figures.style import BLACK, GREY
+from bruchid.analysis.plotting.style import BLACK, GREY
 
 NARROW, WIDE, HEIGHT = 400, 830, 235
 

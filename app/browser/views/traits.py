@@ -6,7 +6,7 @@ import io
 import numpy as np
 from matplotlib.image import imsave
 
-from bruchid.analysis.figures.style import AGENTS, GREY, MAP
+from bruchid.analysis.plotting.style import AGENTS, GREY, MAP
 from bruchid.app.browser.history import Living
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg

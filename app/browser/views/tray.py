@@ -8,7 +8,7 @@ import numpy as np
 
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.population.cohort import Cohort, Fate
-from bruchid.analysis.figures.style import BLACK, BLUE, VERMILION
+from bruchid.analysis.plotting.style import BLACK, BLUE, VERMILION
 from bruchid.app.browser.run import Run
 from bruchid.app.browser.views import svg
 from bruchid.app.browser.views.palette import FATES, Palette, fate_key

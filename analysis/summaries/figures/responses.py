@@ -1,9 +1,7 @@
 """How a sweep's measures answer to the swept parameters, with the map's prediction."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +10,15 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bruchid.abm.ensembles.design import show_value
-from bruchid.analysis.figures import style
+from bruchid.analysis.plotting import style
+from bruchid.analysis.summaries.summary_tables import Measure, SummaryTables
 from bruchid.analysis.summaries.wording import in_words
-
-if TYPE_CHECKING:
-    from bruchid.analysis.summaries.summarise import Measure, Summary
 
 _MOST_LINES, _MOST_TICKS, _MOST_BARS = 6, 8, 100
 _MOST_ROWS, _MOST_PARAMETERS = 5, 5
 
 
-def response_figures(summary: Summary) -> dict[str, Figure]:
+def response_figures(summary: SummaryTables) -> dict[str, Figure]:
     """Lines for one parameter; heat too for two; a scatter against each for a sample or more."""
     points, measures = summary.table.drop_duplicates("point"), summary.headlines()
     levels = {name: points[name].nunique() for name in summary.ensemble.layout.swept}
@@ -44,7 +40,7 @@ def response_figures(summary: Summary) -> dict[str, Figure]:
 
 
 @style.styled
-def _lines(summary: Summary, measures: list[Measure], x: str, by: str | None) -> Figure:
+def _lines(summary: SummaryTables, measures: list[Measure], x: str, by: str | None) -> Figure:
     figure, panels = style.panels(len(measures), height=3.0)
     for axes in panels[1:]:
         axes.sharex(panels[0])
@@ -71,7 +67,7 @@ def _lines(summary: Summary, measures: list[Measure], x: str, by: str | None) ->
 
 
 @style.styled
-def _scatter(summary: Summary, measures: list[Measure], names: list[str]) -> Figure:
+def _scatter(summary: SummaryTables, measures: list[Measure], names: list[str]) -> Figure:
     figure, panels = style.panels(len(measures) * len(names), columns=len(names), height=2.3)
     cells = [(measure, name) for measure in measures for name in names]
     for axes, (measure, name) in zip(panels, cells, strict=True):
@@ -92,7 +88,7 @@ def _scatter(summary: Summary, measures: list[Measure], names: list[str]) -> Fig
 
 
 @style.styled
-def _heat(summary: Summary, measures: list[Measure], x: str, y: str, is_grid: bool) -> Figure:
+def _heat(summary: SummaryTables, measures: list[Measure], x: str, y: str, is_grid: bool) -> Figure:
     """A row for each measure: the agents with the map's contours, and the map on the same scale."""
     has_map = summary.ensemble.engine == "agents"
     sides = {"estimate": "agents", "map": "map"} if has_map else {"estimate": "map"}
@@ -128,13 +124,18 @@ def _draw_contours(axes: Axes, predicted: np.ndarray, is_chance: bool) -> None:
             axes.clabel(lines, fmt="%.3g", fontsize=8)
 
 
-def _levels(summary: Summary, name: str) -> list[Any]:
+def _levels(summary: SummaryTables, name: str) -> list[Any]:
     values = summary.table[name].drop_duplicates()
     return (values.sort_values() if pd.api.types.is_numeric_dtype(values) else values).tolist()
 
 
 def _places(
-    axes: Axes, axis: str, summary: Summary, rows: pd.DataFrame, name: str, evenly: bool = False
+    axes: Axes,
+    axis: str,
+    summary: SummaryTables,
+    rows: pd.DataFrame,
+    name: str,
+    evenly: bool = False,
 ) -> np.ndarray:
     """Where the rows stand along an axis, which is labelled and scaled to suit the parameter."""
     levels = _levels(summary, name)

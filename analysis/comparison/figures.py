@@ -1,9 +1,5 @@
 """The figures of a comparison."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -11,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from bruchid.analysis.figures.courses import draw_bands, label_course
-from bruchid.analysis.figures.style import (
+from bruchid.analysis.plotting.courses import draw_bands, label_course
+from bruchid.analysis.plotting.style import (
     AGENTS,
     GREEN,
     GREY,
@@ -25,38 +21,26 @@ from bruchid.analysis.figures.style import (
     styled,
 )
 
-if TYPE_CHECKING:
-    from bruchid.analysis.comparison.compare import Comparison
-
 _MOST_BARS = 16
 
 
-def all_figures(comparison: Comparison) -> dict[str, Figure]:
-    """Those for which there is something to draw."""
-    figures = {}
-    if not comparison.final_gaps.empty:
-        figures["courses"] = courses(comparison)
-    if not comparison.residuals.empty:
-        figures["residuals"] = residuals(comparison)
-    if not comparison.losses.empty:
-        figures["losses"] = losses(comparison)
-    if comparison.by_size is not None and not comparison.by_size.empty:
-        figures["sizes"] = sizes(comparison.by_size)
-    return figures
-
-
 @styled
-def courses(comparison: Comparison) -> Figure:
+def courses_figure(
+    census: pd.DataFrame,
+    map_census: pd.DataFrame,
+    map_from_founders: pd.DataFrame,
+    final_gaps: pd.DataFrame,
+) -> Figure:
     """The agents around the map, with the column that ends furthest from it first."""
-    names = list(comparison.final_gaps["column"])
+    names = list(final_gaps["column"])
     figure, all_axes = panels(len(names), height=3.9)
-    course = comparison.map_census.set_index("step")
-    from_founders = comparison.map_from_founders.groupby("step").mean()
+    course = map_census.set_index("step")
+    from_founders = map_from_founders.groupby("step").mean()
     founders_differ = not np.allclose(
         from_founders.reindex(course.index)[names], course[names], rtol=1e-3, equal_nan=True
     )
     for axes, name in zip(all_axes, names, strict=True):
-        draw_bands(axes, comparison.census, name)
+        draw_bands(axes, census, name)
         axes.plot(course[name], color=MAP, linewidth=1.6, label="map: an infinite population")
         if founders_differ:
             own = "map from each replicate's own founders, mean"
@@ -68,10 +52,9 @@ def courses(comparison: Comparison) -> Figure:
 
 
 @styled
-def residuals(comparison: Comparison) -> Figure:
+def residuals_figure(table: pd.DataFrame, size: float) -> Figure:
     """The mean error of the map's one-step prediction, at each step."""
-    table = comparison.residuals
-    errors = (table["observed"] - table["predicted"]) / comparison.agents.scenario.size
+    errors = (table["observed"] - table["predicted"]) / size
     groups = errors.groupby([table["quantity"], table["step"]], observed=True)
     summary = groups.agg(["mean", "sem"])
     names = list(summary.index.unique("quantity"))
@@ -91,14 +74,13 @@ def residuals(comparison: Comparison) -> Figure:
 
 
 @styled
-def losses(comparison: Comparison) -> Figure:
+def losses_figure(table: pd.DataFrame, census: pd.DataFrame) -> Figure:
     """How often each starting type is missing, and each species."""
-    table = comparison.losses
     types, species = table[table["kind"] == "type"], table.loc[table["kind"] == "species", "name"]
     figure, all_axes = panels(1 if types.empty else 2, height=3.6)
     if not types.empty:
         _draw_missing_types(all_axes[0], types)
-    axes, census = all_axes[-1], comparison.census
+    axes = all_axes[-1]
     for name in species:
         absent = (census[name] == 0).groupby(census["step"]).mean()
         axes.plot(absent, drawstyle="steps-post", label=label(name))
@@ -133,7 +115,7 @@ def _draw_missing_types(axes: Axes, types: pd.DataFrame) -> None:
 
 
 @styled
-def sizes(by_size: pd.DataFrame) -> Figure:
+def sizes_figure(by_size: pd.DataFrame) -> Figure:
     """Errors against size, beside the slope of -1/2 that sampling alone gives."""
     names = list(by_size["column"].unique())
     figure, all_axes = panels(len(names))

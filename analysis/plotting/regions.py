@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 
-from bruchid.analysis.figures.style import BLACK, label
+from bruchid.analysis.plotting.style import BLACK, label
 
 
 def draw_regions(

@@ -1,18 +1,12 @@
 """A mutant's course, in the map and among individuals."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.style import panels, shared_legend, styled
-
-if TYPE_CHECKING:
-    from bruchid.analysis.evolution.invade import Invasion
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import panels, shared_legend, styled
 
 _MOST_COURSES = 200
 _FATE_COLOURS = {
@@ -24,31 +18,34 @@ _FATE_COLOURS = {
 
 
 @styled
-def invasion_figure(invasion: Invasion) -> Figure:
-    count = 1 if invasion.trials is None else 2
+def invasion_figure(
+    course: pd.DataFrame,
+    fitness: float,
+    trials: pd.DataFrame | None,
+    trial_courses: pd.DataFrame | None,
+) -> Figure:
+    count = 1 if trials is None else 2
     figure, all_axes = panels(count, height=3.8, width=4 + 3 * count)
-    draw_course(all_axes[0], invasion)
-    if count == 2:
-        draw_trials(all_axes[1], invasion)
+    draw_course(all_axes[0], course, fitness)
+    if trials is not None and trial_courses is not None:
+        draw_trials(all_axes[1], trials, trial_courses)
     shared_legend(figure, columns=6)
     return figure
 
 
-def draw_course(axes: Axes, invasion: Invasion) -> None:
-    course = invasion.course.set_index("step")
+def draw_course(axes: Axes, course: pd.DataFrame, fitness: float) -> None:
+    course = course.set_index("step")
     course = course.where((course > 0) & (course < 1e100))
     for name, colour in (("resident", style.MAP), ("mutant", style.VERMILION)):
         axes.plot(course[name], color=colour, linewidth=1.1, label=name)
-    axes.set(yscale="log", title=f"the map: fitness {round(invasion.fitness, 9):z.4g}")
+    axes.set(yscale="log", title=f"the map: fitness {round(fitness, 9):z.4g}")
     peak = course.max().max()
     if course.min().min() < 1e-12 * peak:
         axes.set_ylim(1e-12 * peak, 3 * peak)
     label_course(axes, "density")
 
 
-def draw_trials(axes: Axes, invasion: Invasion) -> None:
-    trials, courses = invasion.trials, invasion.trial_courses
-    assert trials is not None and courses is not None
+def draw_trials(axes: Axes, trials: pd.DataFrame, courses: pd.DataFrame) -> None:
     shown = courses[courses["replicate"] < _MOST_COURSES]
     for fate, colour in _FATE_COLOURS.items():
         replicates = trials["replicate"][trials["fate"] == fate]

@@ -1,9 +1,6 @@
 """Evolution in the map beside evolution among individuals: traits, Muller plots and trees."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,37 +11,31 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.style import label, panels, shared_legend, styled
+from bruchid.analysis.evolution.history import History
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.style import label, panels, shared_legend, styled
 
-if TYPE_CHECKING:
-    from bruchid.analysis.evolution.evolve import Evolved
-    from bruchid.analysis.evolution.history import History
+Sides = Mapping[str, History]  # The map's and the agents', by the title of each one's panel.
 
 _MOST_LINES = 50
 
 
-def evolved_figures(evolved: Evolved) -> dict[str, Figure]:
-    figures = {"trait": trait_figure(evolved), "muller": muller_figure(evolved)}
-    if any(history.pedigree["parent"].count() for history in _sides(evolved).values()):
-        figures["tree"] = tree_figure(evolved)
-    return figures
-
-
 @styled
-def trait_figure(evolved: Evolved) -> Figure:
-    sides = _sides(evolved)
-    if evolved.supply is None:
-        figure, all_axes = panels(len(evolved.traits), height=3.8)
-        for axes, trait in zip(all_axes, evolved.traits, strict=True):
-            for name, history in reversed(sides.items()):
+def trait_figure(
+    sides: Sides, traits: Sequence[str], matched: pd.DataFrame | None, *, same_clock: bool
+) -> Figure:
+    """The sides share a panel for each trait if they count time alike, or else have one each."""
+    if same_clock:
+        figure, all_axes = panels(len(traits), height=3.8)
+        for axes, trait in zip(all_axes, traits, strict=True):
+            for name, history in reversed(list(sides.items())):
                 draw_paths(axes, history, trait, name=name)
     else:
-        (trait,) = evolved.traits
+        (trait,) = traits
         figure, all_axes = _side_by_side(sides, lambda axes, side: draw_paths(axes, side, trait))
-        if evolved.matched is not None:
-            matched, name = evolved.matched, "the map, given as many mutants"
+        if matched is not None:
+            name = "the map, given as many mutants"
             look = {"color": style.ORANGE, "linestyle": "--", "linewidth": 2, "label": name}
             all_axes[-1].plot(matched["step"], matched[trait], **look)  # type: ignore[arg-type]
     shared_legend(figure)
@@ -67,8 +58,7 @@ def draw_paths(axes: Axes, history: History, trait: str | None = None, name: str
 
 
 @styled
-def muller_figure(evolved: Evolved) -> Figure:
-    sides, trait = _sides(evolved), evolved.traits[0]
+def muller_figure(sides: Sides, trait: str) -> Figure:
     values = np.concatenate([_visible(history, trait) for history in sides.values()])
     shades = ScalarMappable(Normalize(values.min(), values.max()) if len(values) else None)
     shades.set_cmap(colormaps["viridis"])
@@ -93,8 +83,8 @@ def draw_muller(axes: Axes, history: History, shades: ScalarMappable) -> None:
 
 
 @styled
-def tree_figure(evolved: Evolved) -> Figure:
-    figure, _ = _side_by_side(_sides(evolved), draw_tree)
+def tree_figure(sides: Sides) -> Figure:
+    figure, _ = _side_by_side(sides, draw_tree)
     shared_legend(figure)
     return figure
 
@@ -123,14 +113,7 @@ def draw_tree(axes: Axes, history: History) -> None:
     _label(axes, history, trait)
 
 
-def _sides(evolved: Evolved) -> dict[str, History]:
-    sides = {"the map": evolved.map, "individuals": evolved.agents}
-    return {name: history for name, history in sides.items() if history is not None}
-
-
-def _side_by_side(
-    sides: dict[str, History], draw: Callable[[Axes, History], None]
-) -> tuple[Figure, list[Axes]]:
+def _side_by_side(sides: Sides, draw: Callable[[Axes, History], None]) -> tuple[Figure, list[Axes]]:
     figure, all_axes = panels(len(sides), height=4, width=4 + 3.5 * len(sides), sharey=True)
     for axes, (name, history) in zip(all_axes, sides.items(), strict=True):
         draw(axes, history)

@@ -1,14 +1,10 @@
 """A census through time."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bruchid.abm.definition.scenario import Scenario
-from bruchid.analysis.comparison.departures import map_course
-from bruchid.analysis.figures.style import AGENTS, label
+from bruchid.analysis.plotting.style import AGENTS, label
 
 
 def draw_bands(axes: Axes, census: pd.DataFrame, column: str, colour: str = AGENTS) -> None:
@@ -20,13 +16,6 @@ def draw_bands(axes: Axes, census: pd.DataFrame, column: str, colour: str = AGEN
             style = {"color": colour, "alpha": alpha, "label": f"{name} of replicates"}
             axes.fill_between(bands.index, bands[low], bands[high], linewidth=0, **style)  # type: ignore[arg-type]
     axes.plot(by_step.mean(), color=colour, linewidth=2.2, label="agents, mean")
-    label_course(axes, column)
-
-
-def draw_map_courses(axes: Axes, scenarios: Mapping[str, Scenario], column: str) -> None:
-    """One column of each named scenario's map."""
-    for name, scenario in scenarios.items():
-        axes.plot(map_course(scenario)[column], label=name)
     label_course(axes, column)
 
 

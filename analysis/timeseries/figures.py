@@ -1,39 +1,18 @@
 """A user's counts, and their model-free exponents."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bruchid.analysis.counts.figures import draw_counts, shown_replicates
 from bruchid.analysis.counts.reading import Counts
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.courses import label_course
-
-if TYPE_CHECKING:
-    from bruchid.analysis.timeseries.exponent import SeriesExponents
-
-MOST_REPLICATES = 3
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.courses import label_course
 
 
-def exponent_figures(found: SeriesExponents) -> dict[str, Figure]:
-    species = list(found.table["species"].unique())
-    return {"exponents": _intervals(found.table), "series": _series(found.counts, species)}
-
-
-def shown_replicates(table: pd.DataFrame) -> list[object]:
-    return list(table["replicate"].unique()[:MOST_REPLICATES])
-
-
-def draw_counts(axes: Axes, rows: pd.DataFrame, column: str, **look: object) -> None:
-    """One replicate's counts, with the line broken at each gap."""
-    steps, counts = rows["step"].to_numpy(float), rows[column].to_numpy(float)
-    gaps = np.flatnonzero(np.diff(steps) > 1) + 1
-    broken = np.insert(steps, gaps, np.nan), np.insert(counts, gaps, np.nan)
-    axes.plot(*broken, marker="o", markersize=2.5, linewidth=1, **look)  # type: ignore[arg-type]
+def exponent_figures(counts: Counts, table: pd.DataFrame) -> dict[str, Figure]:
+    species = list(table["species"].unique())
+    return {"exponents": _intervals(table), "series": _series(counts, species)}
 
 
 @style.styled

@@ -1,8 +1,6 @@
 """An attractor, the way to it, and how it changes with a parameter."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,14 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bruchid.analysis.dynamics.exponents import LOWEST_EXPONENT
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.courses import label_course
-from bruchid.analysis.figures.regions import draw_regions, positions
-from bruchid.analysis.figures.style import label, panels, shared_legend, styled
-
-if TYPE_CHECKING:
-    from bruchid.analysis.dynamics.bifurcation import Bifurcation
-    from bruchid.analysis.dynamics.lyapunov import Dynamics
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.plotting.regions import draw_regions, positions
+from bruchid.analysis.plotting.style import label, panels, shared_legend, styled
 
 CLASS_COLOURS = {
     "point": style.BLUE,
@@ -34,49 +28,48 @@ _MOST_PANELS = 6
 _LOWEST_SHOWN = -2.0
 
 
-def dynamics_figures(dynamics: Dynamics) -> dict[str, Figure]:
-    figures = {"course": course_figure(dynamics)}
-    if len(dynamics.spectrum):
-        figures["attractor"] = attractor_figure(dynamics)
-    return figures
-
-
 @styled
-def course_figure(dynamics: Dynamics) -> Figure:
-    census = dynamics.census
+def course_figure(census: pd.DataFrame, transient: int | None) -> Figure:
     columns = _occupied(census.drop(columns=["replicate", "step"]))
     figure, all_axes = panels(len(columns), height=2.8)
     for axes, column in zip(all_axes, columns, strict=True):
         axes.plot(census["step"], census[column], color=style.MAP, linewidth=0.9)
-        if dynamics.transient is not None and dynamics.transient <= census["step"].max():
+        if transient is not None and transient <= census["step"].max():
             ending = {"color": style.ORANGE, "linestyle": "--", "label": "end of the transient"}
-            axes.axvline(dynamics.transient, **ending)  # type: ignore[arg-type]
+            axes.axvline(transient, **ending)  # type: ignore[arg-type]
         label_course(axes, column)
     shared_legend(figure)
     return figure
 
 
 @styled
-def attractor_figure(dynamics: Dynamics) -> Figure:
-    figure, (portrait, spectrum) = panels(2, height=3.8)
-    draw_attractor(portrait, dynamics)
-    draw_spectrum(spectrum, dynamics.spectrum)
+def attractor_figure(
+    orbit: pd.DataFrame,
+    totals: Sequence[str],
+    attractor: str,
+    period: int | None,
+    spectrum: pd.DataFrame,
+) -> Figure:
+    figure, (portrait, exponents) = panels(2, height=3.8)
+    draw_attractor(portrait, orbit, totals, attractor, period)
+    draw_spectrum(exponents, spectrum)
     return figure
 
 
-def draw_attractor(axes: Axes, dynamics: Dynamics) -> None:
+def draw_attractor(
+    axes: Axes, orbit: pd.DataFrame, totals: Sequence[str], attractor: str, period: int | None
+) -> None:
     """The first census total against the last, or a lone total against its value a step later."""
-    orbit = dynamics.orbit
-    present = [name for name in dynamics.totals if orbit[name].any()] or _occupied(orbit)
+    present = [name for name in totals if orbit[name].any()] or _occupied(orbit)
     first, last = present[0], present[-1]
     across, up = orbit[first].to_numpy(), orbit[last].to_numpy()
     if first == last:
-        kept = len(across) if dynamics.period else -1
+        kept = len(across) if period else -1
         across, up, last = across[:kept], np.roll(up, -1)[:kept], f"{last}, a step later"
     size = 40 if len(across) <= 64 else 1.5
     axes.scatter(across, up, s=size, color=style.BLUE, linewidths=0, rasterized=len(across) > 999)
-    period = f" of period {dynamics.period}" if (dynamics.period or 0) > 1 else ""
-    axes.set(xlabel=label(first), ylabel=label(last), title=f"{dynamics.attractor}{period}")
+    of_period = f" of period {period}" if (period or 0) > 1 else ""
+    axes.set(xlabel=label(first), ylabel=label(last), title=f"{attractor}{of_period}")
 
 
 def draw_spectrum(axes: Axes, spectrum: pd.DataFrame) -> None:
@@ -89,31 +82,32 @@ def draw_spectrum(axes: Axes, spectrum: pd.DataFrame) -> None:
 
 
 @styled
-def diagram_figure(bifurcation: Bifurcation) -> Figure:
+def diagram_figure(
+    table: pd.DataFrame, orbits: pd.DataFrame, parameter: str, totals: Sequence[str]
+) -> Figure:
     """Each census total on the attractor against the parameter, with the exponent under them."""
-    (name,) = bifurcation.varied
-    columns = _occupied(bifurcation.orbits[list(bifurcation.totals)])
+    columns = _occupied(orbits[list(totals)])
     figure, all_axes = panels(len(columns) + 1, columns=1, height=2.1, sharex=True)
     for axes, column in zip(all_axes, columns, strict=False):
-        draw_diagram(axes, bifurcation, column)
-    draw_exponents(all_axes[-1], bifurcation)
-    all_axes[-1].set_xlabel(label(name))
+        draw_diagram(axes, orbits, parameter, column, len(table))
+    draw_exponents(all_axes[-1], table, parameter)
+    all_axes[-1].set_xlabel(label(parameter))
     figure.align_ylabels()
     shared_legend(figure, columns=6)
     return figure
 
 
-def draw_diagram(axes: Axes, bifurcation: Bifurcation, column: str) -> None:
-    orbits, size = bifurcation.orbits, float(np.clip(300 / len(bifurcation.table), 0.8, 12))
-    across = positions(orbits[bifurcation.varied[0]])
+def draw_diagram(axes: Axes, orbits: pd.DataFrame, parameter: str, column: str, cells: int) -> None:
+    """A column on each attractor. The more `cells` the grid has, the smaller the dots."""
+    size = float(np.clip(300 / cells, 0.8, 12))
+    across = positions(orbits[parameter])
     axes.scatter(across, orbits[column], s=size, color=style.MAP, linewidths=0, rasterized=True)
     axes.set_ylabel(label(column))
 
 
-def draw_exponents(axes: Axes, bifurcation: Bifurcation) -> None:
+def draw_exponents(axes: Axes, table: pd.DataFrame, parameter: str) -> None:
     """The largest exponent, coloured by the attractor's class."""
-    table = bifurcation.table
-    across, exponents = positions(table[bifurcation.varied[0]]), table["exponent"]
+    across, exponents = positions(table[parameter]), table["exponent"]
     axes.axhline(0, color=style.GREY, linewidth=0.8)
     axes.plot(across, exponents, color=style.GREY, linewidth=0.6)
     classes = _classes(table)
@@ -130,20 +124,19 @@ def draw_exponents(axes: Axes, bifurcation: Bifurcation) -> None:
 
 
 @styled
-def class_figure(bifurcation: Bifurcation) -> Figure:
+def class_figure(table: pd.DataFrame, varied: Sequence[str]) -> Figure:
     figure, (axes,) = panels(1, height=5.6, width=8)
-    draw_classes(axes, bifurcation)
+    draw_classes(axes, table, varied)
     shared_legend(figure)
     return figure
 
 
-def draw_classes(axes: Axes, bifurcation: Bifurcation) -> None:
+def draw_classes(axes: Axes, table: pd.DataFrame, varied: Sequence[str]) -> None:
     """The class of the attractor over two parameters, hatched where a population is lost."""
-    table = bifurcation.table
     partly = (table["lost"] != "") & (table["attractor"] != "extinct")
     lost = ", ".join(dict.fromkeys(", ".join(table["lost"][partly]).split(", ")))
     hatching = (partly, f"lost: {label(lost)}")
-    draw_regions(axes, table[list(bifurcation.varied)], _classes(table), CLASS_COLOURS, hatching)
+    draw_regions(axes, table[list(varied)], _classes(table), CLASS_COLOURS, hatching)
 
 
 def _classes(table: pd.DataFrame) -> pd.Series:

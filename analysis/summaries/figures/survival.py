@@ -1,8 +1,6 @@
 """Survival curves of a sweep."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +9,18 @@ from matplotlib.figure import Figure
 
 from bruchid.abm.ensembles.design import show_value
 from bruchid.abm.ensembles.outcomes import Event
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.courses import label_course
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.courses import label_course
+from bruchid.analysis.summaries.summary_tables import SummaryTables
 from bruchid.analysis.summaries.survival import TAIL
 from bruchid.analysis.summaries.wording import in_words
-
-if TYPE_CHECKING:
-    from bruchid.analysis.summaries.summarise import Summary
 
 _MOST_CURVES = 6
 _MOST_PANELS = 6
 
 
 @style.styled
-def survival_figure(summary: Summary) -> Figure:
+def survival_figure(summary: SummaryTables) -> Figure:
     """A panel for each event that came, with a curve for each point, or for a spread of them."""
     ensemble, curves = summary.ensemble, summary.survival
     swept = list(ensemble.layout.swept)

@@ -1,8 +1,6 @@
 """Invasibility, the selection gradient, and how their outcome changes with parameters."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bruchid.analysis.evolution import singular
+from bruchid.analysis.evolution.ess_tables import EssTables
 from bruchid.analysis.evolution.traits import evolution_of
-from bruchid.analysis.figures import style
-from bruchid.analysis.figures.regions import draw_regions, draw_shades, positions
-from bruchid.analysis.figures.style import label, panels, shared_legend, styled
-
-if TYPE_CHECKING:
-    from bruchid.analysis.evolution.ess import Ess
+from bruchid.analysis.plotting import style
+from bruchid.analysis.plotting.regions import draw_regions, draw_shades, positions
+from bruchid.analysis.plotting.style import label, panels, shared_legend, styled
 
 _INVADES, _DEAD = "#BBDDF2", "#D5D5D5"
 _MARKS: dict[str, dict[str, Any]] = {
@@ -27,7 +23,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def ess_figures(found: Ess) -> dict[str, Figure]:
+def ess_figures(found: EssTables) -> dict[str, Figure]:
     if found.exhibit and found.varied:
         return {"outcomes": own_values_figure(found)}
     if found.exhibit:
@@ -38,7 +34,7 @@ def ess_figures(found: Ess) -> dict[str, Figure]:
 
 
 @styled
-def invasibility_figure(found: Ess) -> Figure:
+def invasibility_figure(found: EssTables) -> Figure:
     figure, (pairs, slope) = panels(2, height=4.6)
     draw_invasibility(pairs, found)
     draw_gradient(slope, found)
@@ -46,7 +42,7 @@ def invasibility_figure(found: Ess) -> Figure:
     return figure
 
 
-def draw_invasibility(axes: Axes, found: Ess) -> None:
+def draw_invasibility(axes: Axes, found: EssTables) -> None:
     """The pairwise invasibility plot."""
     table = found.invasibility
     values, fitness = table.index.to_numpy(), table.to_numpy()
@@ -74,7 +70,7 @@ def draw_invasibility(axes: Axes, found: Ess) -> None:
     axes.set_box_aspect(1)
 
 
-def draw_gradient(axes: Axes, found: Ess) -> None:
+def draw_gradient(axes: Axes, found: EssTables) -> None:
     """Selection on the trait, with two standard errors."""
     table = found.gradient
     assert table is not None
@@ -96,7 +92,7 @@ def draw_gradient(axes: Axes, found: Ess) -> None:
 
 
 @styled
-def outcomes_figure(found: Ess) -> Figure:
+def outcomes_figure(found: EssTables) -> Figure:
     if len(found.varied) == 1:
         figure, (axes,) = panels(1, height=4.4, width=8)
         draw_strategies(axes, found)
@@ -111,7 +107,7 @@ def outcomes_figure(found: Ess) -> Figure:
     return figure
 
 
-def draw_strategies(axes: Axes, found: Ess) -> None:
+def draw_strategies(axes: Axes, found: EssTables) -> None:
     """Each strategy against the one varied parameter."""
     table, (name,) = found.strategies, found.varied
     across, size = positions(table[name]), float(np.clip(1500 / len(found.outcomes), 14, 50))
@@ -127,7 +123,7 @@ def draw_strategies(axes: Axes, found: Ess) -> None:
     axes.set(xlabel=label(name), ylabel=label(found.trait))
 
 
-def draw_outcomes(axes: Axes, found: Ess) -> None:
+def draw_outcomes(axes: Axes, found: EssTables) -> None:
     """Where evolution ends over two parameters, hatched where some residents are not viable."""
     table, evolution, trait = found.outcomes, evolution_of(found.scenario), found.trait
     lowest, highest = f"{trait} → {evolution.low:g}", f"{trait} → {evolution.high:g}"
@@ -147,13 +143,13 @@ def draw_outcomes(axes: Axes, found: Ess) -> None:
     draw_regions(axes, table[list(found.varied)], outcomes, colours, hatching)
 
 
-def draw_values(axes: Axes, found: Ess, column: str = "value", name: str = "") -> None:
+def draw_values(axes: Axes, found: EssTables, column: str = "value", name: str = "") -> None:
     """A column of `outcomes` over two parameters, as shades."""
     draw_shades(axes, found.outcomes[list(found.varied)], found.outcomes[column], name or column)
 
 
 @styled
-def own_values_figure(found: Ess) -> Figure:
+def own_values_figure(found: EssTables) -> Figure:
     """The numbers of a system's own solution, against the varied parameters."""
     table = found.outcomes
     names = list(table.drop(columns=list(found.varied)).select_dtypes("number"))[:6]

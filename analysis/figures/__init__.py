@@ -1,1 +1,0 @@
-"""Figures, each a function from a result to a matplotlib figure."""
