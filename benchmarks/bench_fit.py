@@ -11,7 +11,7 @@ from bruchid.abm.state.limits import resolve_jobs
 from bruchid.analysis import fit, read_counts
 from bruchid.analysis.fitting.bootstrap import run_bootstrap
 from bruchid.analysis.fitting.fit import STARTS
-from bruchid.analysis.fitting.problem import pose
+from bruchid.analysis.fitting.problem import build_problem
 from bruchid.analysis.fitting.search import chosen_starts, search
 from bruchid.scenarios import load
 
@@ -23,18 +23,18 @@ def main() -> None:
     heading("Fitting nine parameters to two cages of 40 censuses")
     scenario = load("two-wasps")
     counts = read_counts(EXAMPLE, scenario)
-    problem, lags = pose(counts, scenario, "sqrt", []), fit_numpy.lagged(counts.table)
+    problem, lags = build_problem(counts, scenario, "sqrt", []), fit_numpy.lagged(counts.table)
     model, series = problem.model, problem.series
     starts = [np.maximum(model.values_at(s), 1e-9) for s in chosen_starts(model, series, STARTS)]
-    heights = {}
+    log_likelihoods = {}
 
     def ours() -> int:
-        posed = pose(counts, scenario, "sqrt", [])
-        heights["ours"] = search(posed.model, posed.series, STARTS, 1).best.height
+        fresh = build_problem(counts, scenario, "sqrt", [])
+        log_likelihoods["ours"] = search(fresh.model, fresh.series, STARTS, 1).best.log_likelihood
         return 1
 
     def plain() -> int:
-        heights["plain"] = max(fit_numpy.maximise(lags, start) for start in starts)
+        log_likelihoods["plain"] = max(fit_numpy.maximise(lags, start) for start in starts)
         return 1
 
     def whole() -> int:
@@ -49,13 +49,13 @@ def main() -> None:
         f"{costs['ours'] * 1e3:.0f} ms against {costs['plain']:.1f} s; "
         f"{costs['whole']:.2f} s with intervals, rivals and checks",
     )
-    gain = round(heights["ours"] - heights["plain"], 6) + 0.0
-    at_least("log-likelihood above its best", gain, 0, f"{heights['ours']:.6f}")
+    gain = round(log_likelihoods["ours"] - log_likelihoods["plain"], 6) + 0.0
+    at_least("log-likelihood above its best", gain, 0, f"{log_likelihoods['ours']:.6f}")
 
-    summits, cores = search(model, series, STARTS, 1).summits[:1], resolve_jobs(None)
+    optima, cores = search(model, series, STARTS, 1).optima[:1], resolve_jobs(None)
 
     def refits(jobs: int) -> int:
-        run_bootstrap(problem, summits, REFITS, 1, jobs, None)
+        run_bootstrap(problem, optima, REFITS, 1, jobs, None)
         return 1
 
     costs = best_costs({"one": lambda: refits(1), "all": lambda: refits(cores)}, turns=2)

@@ -34,8 +34,8 @@ def maximise(lags, start):
 
     def depth(logs):
         values = np.exp(logs)
-        height = log_likelihood(values, lags) if values[3] <= 1 else np.nan
-        return -height if np.isfinite(height) else np.inf
+        value = log_likelihood(values, lags) if values[3] <= 1 else np.nan
+        return -value if np.isfinite(value) else np.inf
 
     logs = np.log(start)
     simplex = np.vstack([logs, logs + 0.3 * np.eye(len(logs))])

@@ -14,7 +14,7 @@ from bruchid.abm.state.noise import REMNANT
 from bruchid.analysis.dynamics.attractor import Attractor, find_attractor
 from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.fitting.likelihood import Series
-from bruchid.analysis.fitting.model import Summit
+from bruchid.analysis.fitting.model import Optimum
 from bruchid.analysis.fitting.problem import Problem
 from bruchid.analysis.fitting.search import chosen_starts
 
@@ -56,22 +56,24 @@ def resample(
 
 def run_bootstrap(
     problem: Problem,
-    summits: Sequence[Summit],
+    optima: Sequence[Optimum],
     count: int,
     seed: int,
     jobs: int | None,
     progress: Progress | None,
 ) -> Bootstrap:
-    """Series come from the first of `summits`. Refits start from each, and from one fresh start."""
-    model, position = problem.model, summits[0].position
+    """Series come from the first of `optima`. Refits start from each, and from one fresh start."""
+    model, position = problem.model, optima[0].position
     residuals = problem.residuals(position)
-    starts = [summit.position for summit in summits] + chosen_starts(model, problem.series, 1)
+    starts = [optimum.position for optimum in optima] + chosen_starts(model, problem.series, 1)
 
     def refit(number: int) -> tuple[object, ...]:
         series = resample(problem, position, residuals, seed, number)
-        best = max((model.climb(series, start) for start in starts), key=lambda one: one.height)
+        best = max(
+            (model.maximise(series, start) for start in starts), key=lambda one: one.log_likelihood
+        )
         try:
-            if best.height > -math.inf:
+            if best.log_likelihood > -math.inf:
                 found, lost = attractor_at(problem, best.position)
                 values = model.values_at(best.position)
                 return (number, *values, found.exponent, found.kind, " ".join(lost))

@@ -76,13 +76,14 @@ def about_the_search(problem: Problem, found: Search, profiles: Profiles) -> Ite
         )
     elif found.agreeing == 1 < found.starts:
         yield "only one start reached the best fit, so there may be a better. Try more --starts."
-    for summit in profiles.apart:
-        farthest = np.argsort(-np.abs(summit.position - profiles.best.position))[:2]
-        values = problem.model.values_at(summit.position)
+    for optimum in profiles.other_optima:
+        farthest = np.argsort(-np.abs(optimum.position - profiles.best.position))[:2]
+        values = problem.model.values_at(optimum.position)
         where = " and ".join(f"{problem.model.names[at]} {values[at]:.3g}" for at in farthest)
+        drop = profiles.best.log_likelihood - optimum.log_likelihood
         yield (
             f"a different fit, with {where}, is nearly as likely (its log-likelihood is "
-            f"{profiles.best.height - summit.height:.2f} lower). The intervals span both."
+            f"{drop:.2f} lower). The intervals span both."
         )
 
 

@@ -20,7 +20,7 @@ from bruchid.analysis.counts.scales import Scale
 from bruchid.analysis.fitting import cautions, fitted, residuals, rivals
 from bruchid.analysis.fitting.bootstrap import Bootstrap, attractor_at, run_bootstrap
 from bruchid.analysis.fitting.model import CANDIDATES
-from bruchid.analysis.fitting.problem import pose
+from bruchid.analysis.fitting.problem import build_problem
 from bruchid.analysis.fitting.search import profile_intervals, search
 
 if TYPE_CHECKING:
@@ -113,16 +113,16 @@ def fit(
     limits.resolve_jobs(jobs)
     fixed = _checked(fix or {}, scenario)
     seed = resolve_seed(seed, scenario.settings.seed) if bootstrap else seed
-    scenario = fitted.left_alone(scenario).replace(fixed, seed=seed)
-    problem = pose(as_counts(counts, scenario), scenario, scale, list(fixed))
+    scenario = fitted.without_releases_or_evolution(scenario).replace(fixed, seed=seed)
+    problem = build_problem(as_counts(counts, scenario), scenario, scale, list(fixed))
     model, series = problem.model, problem.series
 
     found = search(model, series, starts, jobs)
-    if found.best.height == -math.inf:
+    if found.best.log_likelihood == -math.inf:
         raise cautions.why_impossible(problem, found.best.position)
     of_rivals = rivals.fit_rivals(problem, found.best, starts, jobs)
-    summits = found.summits + rivals.summits_from_rivals(problem, of_rivals)
-    profiles = profile_intervals(model, series, summits, jobs)
+    optima = found.optima + rivals.optima_from_rivals(problem, of_rivals)
+    profiles = profile_intervals(model, series, optima, jobs)
     best = profiles.best
 
     estimates = fitted.estimate_table(problem, profiles, fixed)
@@ -142,8 +142,8 @@ def fit(
 
     refits = None
     if bootstrap:
-        summits = [best, *profiles.apart]
-        refits = run_bootstrap(problem, summits, bootstrap, resolve_seed(seed), jobs, progress)
+        optima = [best, *profiles.other_optima]
+        refits = run_bootstrap(problem, optima, bootstrap, resolve_seed(seed), jobs, progress)
         if refits.failed:
             warnings.append(f"{refits.failed:,} bootstrap refit(s) failed, and were left out.")
     attractor, lost = attractor_at(problem, best.position)
@@ -153,12 +153,12 @@ def fit(
         scenario=fitted.fitted_scenario(problem, best.position, fixed, seed),
         counts=problem.counts,
         parameters=estimates,
-        log_likelihood=best.height,
+        log_likelihood=best.log_likelihood,
         converged=best.converged,
         exponent=attractor.exponent,
         attractor=attractor.kind,
         warnings=tuple(warnings),
-        not_fitted=tuple(problem.idle),
+        not_fitted=tuple(problem.not_fitted),
         scale=problem.scale,
         covariance=fitted.residual_covariance(problem, problem.residuals(best.position)),
         models=models,

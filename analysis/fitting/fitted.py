@@ -17,7 +17,7 @@ FIXED, UNIDENTIFIED, ON_BOUND = "fixed", "not identified", "on a bound"
 _FEWEST_INSECTS = 20  # Smaller numbers that are not whole are taken for densities.
 
 
-def left_alone(scenario: Scenario) -> Scenario:
+def without_releases_or_evolution(scenario: Scenario) -> Scenario:
     """Without releases, which the counts show, or trade-offs, which would override estimates."""
     dropped = {"format", "evolution", "releases", *scenario.system.identity()}
     entries = {key: value for key, value in scenario.to_dict().items() if key not in dropped}

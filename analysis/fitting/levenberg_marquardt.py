@@ -10,22 +10,22 @@ import numpy as np
 from bruchid.abm.compiling import borrowing_kernel, kernel
 from bruchid.analysis.fitting.likelihood import (
     UNSCORED,
+    MapInputs,
     Series,
-    Wiring,
     fill_residuals,
     log_likelihood,
 )
 from bruchid.analysis.linalg import solve_damped
 
-_NUDGE = 1e-7
+_DELTA = 1e-7
 _LONGEST_STEP = 2.0  # A factor of e² in a large estimate.
 _SMALL_DAMPING, _LEAST_DAMPING = 1e-3, 1e-12
 _FLAT = 1e-6
 
 
 @kernel
-def climb(
-    wiring: Wiring,
+def maximise(
+    inputs: MapInputs,
     series: Series,
     position: np.ndarray,
     lowest: np.ndarray,
@@ -33,66 +33,71 @@ def climb(
     most_steps: int,
     tolerance: float,
 ) -> tuple[float, bool]:
-    """Move `position` uphill. Returns the log-likelihood there, and whether that is a summit."""
+    """Move `position` to a local maximum. Returns its log-likelihood, and whether it converged."""
     count, (rows, width) = position.size, series.counts.shape
-    now, after = np.zeros(wiring.dimension), np.zeros(wiring.dimension)
-    residuals, changes = np.zeros((rows, width)), np.zeros((count, rows, width))
+    now, after = np.zeros(inputs.dimension), np.zeros(inputs.dimension)
+    residuals, jacobian = np.zeros((rows, width)), np.zeros((count, rows, width))
     factors = np.zeros((series.members.shape[0], width, width))
     curvature, scratch = np.zeros((count, count)), np.zeros((count, count))
-    slope, step, trial, brakes = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    gradient, step, trial, diagonal = (
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+    )
 
-    height = -math.inf
-    if _predicts(wiring, series, position, now, after, residuals):
-        height = log_likelihood(series, residuals, factors)
+    current = -math.inf
+    if _predicts(inputs, series, position, now, after, residuals):
+        current = log_likelihood(series, residuals, factors)
     damping = 0.01
-    for _ in range(most_steps if height > -math.inf else 0):
+    for _ in range(most_steps if current > -math.inf else 0):
         for free in range(count):
             if lowest[free] < highest[free]:
                 kept = position[free]
-                nudge = _NUDGE if kept + _NUDGE < highest[free] else -_NUDGE
-                position[free] = kept + nudge
-                predicted = _predicts(wiring, series, position, now, after, changes[free])
+                delta = _DELTA if kept + _DELTA < highest[free] else -_DELTA
+                position[free] = kept + delta
+                predicted = _predicts(inputs, series, position, now, after, jacobian[free])
                 position[free] = kept
                 if not predicted:
-                    return height, False
-                _difference(changes[free], residuals, nudge)
-                _whiten(series, factors, changes[free])
+                    return current, False
+                _difference(jacobian[free], residuals, delta)
+                _whiten(series, factors, jacobian[free])
         _whiten(series, factors, residuals)
-        _linearise(changes, residuals, curvature, slope)
-        _hold_at_bounds(position, lowest, highest, curvature, slope)
+        _linearise(jacobian, residuals, curvature, gradient)
+        _hold_at_bounds(position, lowest, highest, curvature, gradient)
 
         gain = 0.0
         while not gain > 0:
             if damping > 1e30:
-                return height, False
+                return current, False
             for free in range(count):
                 # The second term keeps an estimate on a plateau from taking the whole step.
-                brakes[free] = damping * (curvature[free, free] + _FLAT)
-                brakes[free] += (1 + damping) * abs(slope[free]) / (2 * _LONGEST_STEP)
-            if solve_damped(curvature, slope, brakes, scratch, step):
-                promised = _take_step(position, step, lowest, highest, curvature, slope, trial)
+                diagonal[free] = damping * (curvature[free, free] + _FLAT)
+                diagonal[free] += (1 + damping) * abs(gradient[free]) / (2 * _LONGEST_STEP)
+            if solve_damped(curvature, gradient, diagonal, scratch, step):
+                expected = _take_step(position, step, lowest, highest, curvature, gradient, trial)
                 gain = -math.inf
-                if _predicts(wiring, series, trial, now, after, residuals):
-                    gain = log_likelihood(series, residuals, factors) - height
-                if gain <= 0 <= promised < tolerance:
-                    return height, True
-                if gain > 0.5 * promised > 0:
+                if _predicts(inputs, series, trial, now, after, residuals):
+                    gain = log_likelihood(series, residuals, factors) - current
+                if gain <= 0 <= expected < tolerance:
+                    return current, True
+                if gain > 0.5 * expected > 0:
                     damping = max(damping / 8, _LEAST_DAMPING)
                     break
-                if gain > 0.2 * promised > 0:
+                if gain > 0.2 * expected > 0:
                     break
             damping *= 6
-        height += gain
+        current += gain
         for free in range(count):
             position[free] = trial[free]
         if gain < tolerance and (damping < _SMALL_DAMPING or gain < tolerance / 100):
-            return height, True
-    return height, False
+            return current, True
+    return current, False
 
 
 @kernel
 def _predicts(
-    wiring: Wiring,
+    inputs: MapInputs,
     series: Series,
     position: np.ndarray,
     now: np.ndarray,
@@ -101,18 +106,18 @@ def _predicts(
 ) -> bool:
     """Fill the residuals, unless a map that checks itself objects to these values."""
     try:
-        fill_residuals(wiring, series, position, now, after, residuals)
+        fill_residuals(inputs, series, position, now, after, residuals)
     except Exception:  # A kernel can catch no narrower kind.
         return False
     return True
 
 
 @borrowing_kernel
-def _difference(nudged: np.ndarray, residuals: np.ndarray, nudge: float) -> None:
-    """Turn the nudged residuals into the predictions' derivatives."""
-    for row in range(nudged.shape[0]):
-        for species in range(nudged.shape[1]):
-            nudged[row, species] = (residuals[row, species] - nudged[row, species]) / nudge
+def _difference(perturbed: np.ndarray, residuals: np.ndarray, delta: float) -> None:
+    """Turn the perturbed residuals into the predictions' derivatives."""
+    for row in range(perturbed.shape[0]):
+        for species in range(perturbed.shape[1]):
+            perturbed[row, species] = (residuals[row, species] - perturbed[row, species]) / delta
 
 
 @borrowing_kernel
@@ -128,12 +133,12 @@ def _whiten(series: Series, factors: np.ndarray, vectors: np.ndarray) -> None:
 
 @borrowing_kernel
 def _linearise(
-    changes: np.ndarray, residuals: np.ndarray, curvature: np.ndarray, slope: np.ndarray
+    jacobian: np.ndarray, residuals: np.ndarray, curvature: np.ndarray, gradient: np.ndarray
 ) -> None:
-    for first in range(slope.size):
-        slope[first] = _inner(changes[first], residuals)
+    for first in range(gradient.size):
+        gradient[first] = _inner(jacobian[first], residuals)
         for second in range(first + 1):
-            curvature[first, second] = _inner(changes[first], changes[second])
+            curvature[first, second] = _inner(jacobian[first], jacobian[second])
             curvature[second, first] = curvature[first, second]
 
 
@@ -154,13 +159,17 @@ def _hold_at_bounds(
     lowest: np.ndarray,
     highest: np.ndarray,
     curvature: np.ndarray,
-    slope: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
     """Take out of the step each estimate that presses against its bound."""
-    for free in range(slope.size):
-        if position[free] <= lowest[free] if slope[free] < 0 else position[free] >= highest[free]:
-            slope[free] = 0.0
-            for other in range(slope.size):
+    for free in range(gradient.size):
+        if (
+            position[free] <= lowest[free]
+            if gradient[free] < 0
+            else position[free] >= highest[free]
+        ):
+            gradient[free] = 0.0
+            for other in range(gradient.size):
                 curvature[free, other] = curvature[other, free] = 0.0
             curvature[free, free] = 1.0
 
@@ -172,11 +181,11 @@ def _take_step(
     lowest: np.ndarray,
     highest: np.ndarray,
     curvature: np.ndarray,
-    slope: np.ndarray,
+    gradient: np.ndarray,
     trial: np.ndarray,
 ) -> float:
-    """Fill `trial` with the step, shortened and kept in bounds. Returns its promised gain."""
-    longest, promised = _LONGEST_STEP, 0.0
+    """Fill `trial` with the step, shortened and kept in bounds. Returns its expected gain."""
+    longest, expected = _LONGEST_STEP, 0.0
     for free in range(step.size):
         longest = max(longest, abs(step[free]))
     for free in range(step.size):
@@ -184,7 +193,7 @@ def _take_step(
         trial[free] = min(max(target, lowest[free]), highest[free])
         step[free] = trial[free] - position[free]
     for free in range(step.size):
-        promised += step[free] * slope[free]
+        expected += step[free] * gradient[free]
         for other in range(step.size):
-            promised -= step[free] * curvature[free, other] * step[other] / 2
-    return promised
+            expected -= step[free] * curvature[free, other] * step[other] / 2
+    return expected

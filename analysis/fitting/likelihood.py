@@ -33,7 +33,7 @@ class Series(NamedTuple):
     offset: float  # Added before taking a logarithm.
 
 
-class Wiring(NamedTuple):
+class MapInputs(NamedTuple):
     """Where counts and estimates enter a map. An estimate is `scale * sinh(position)`."""
 
     compiled: CompiledMap
@@ -49,11 +49,11 @@ def on_scale(count: float, series: Series) -> float:
 
 
 @borrowing_kernel
-def set_estimates(wiring: Wiring, position: np.ndarray) -> None:
-    """Write into the wiring's map, which therefore must be this thread's own."""
-    links, compiled = wiring.links, wiring.compiled
+def set_estimates(inputs: MapInputs, position: np.ndarray) -> None:
+    """Write into the compiled map, which therefore must be this thread's own."""
+    links, compiled = inputs.links, inputs.compiled
     for link in range(links.shape[0]):
-        value = wiring.scales[links[link, 0]] * math.sinh(position[links[link, 0]])
+        value = inputs.scales[links[link, 0]] * math.sinh(position[links[link, 0]])
         if links[link, 1] == PARAMETERS:
             compiled.parameters[links[link, 3]] = value
         elif links[link, 1] == HOSTS:
@@ -64,19 +64,19 @@ def set_estimates(wiring: Wiring, position: np.ndarray) -> None:
 
 @inline_kernel
 def _step_from(
-    wiring: Wiring, counts: np.ndarray, row: int, opens: bool, now: np.ndarray, after: np.ndarray
+    inputs: MapInputs, counts: np.ndarray, row: int, opens: bool, now: np.ndarray, after: np.ndarray
 ) -> None:
     """Take the hidden stages from `after` and the rest from the row, and step into `after`."""
     for place in range(now.size):
         now[place] = 0.0 if opens else after[place]
     for species in range(counts.shape[1]):
-        now[wiring.places[species]] = counts[row, species]
-    advance(wiring.compiled, now, after)
+        now[inputs.places[species]] = counts[row, species]
+    advance(inputs.compiled, now, after)
 
 
 @borrowing_kernel
 def fill_residuals(
-    wiring: Wiring,
+    inputs: MapInputs,
     series: Series,
     position: np.ndarray,
     now: np.ndarray,
@@ -84,15 +84,15 @@ def fill_residuals(
     residuals: np.ndarray,
 ) -> None:
     """Observed less predicted, where it is scored. The rest of `residuals` is left as it is."""
-    set_estimates(wiring, position)
+    set_estimates(inputs, position)
     for row in range(1, residuals.shape[0]):
         if series.opens[row]:
             continue
-        _step_from(wiring, series.counts, row - 1, series.opens[row - 1], now, after)
+        _step_from(inputs, series.counts, row - 1, series.opens[row - 1], now, after)
         group = series.groups[row]
         for species in range(residuals.shape[1]):
             if group != UNSCORED and series.members[group, species]:
-                predicted = on_scale(after[wiring.places[species]], series)
+                predicted = on_scale(after[inputs.places[species]], series)
                 residuals[row, species] = series.observed[row, species] - predicted
 
 
@@ -120,8 +120,8 @@ def log_likelihood(series: Series, residuals: np.ndarray, factors: np.ndarray) -
 
 
 @kernel
-def run_along(
-    wiring: Wiring,
+def predict_series(
+    inputs: MapInputs,
     series: Series,
     position: np.ndarray,
     shocks: np.ndarray,
@@ -134,17 +134,17 @@ def run_along(
     With `shocks`, each scored count is first replaced by its shocked prediction, or by `remnant`
     if that is not positive.
     """
-    set_estimates(wiring, position)
-    now, after = np.zeros(wiring.dimension), np.zeros(wiring.dimension)
+    set_estimates(inputs, position)
+    now, after = np.zeros(inputs.dimension), np.zeros(inputs.dimension)
     for row in range(1, counts.shape[0]):
         if series.opens[row]:
             continue
-        _step_from(wiring, counts, row - 1, series.opens[row - 1], now, after)
+        _step_from(inputs, counts, row - 1, series.opens[row - 1], now, after)
         for place in range(after.size):
             states[row, place] = after[place]
         group = series.groups[row]
         for species in range(shocks.shape[1]):
             if group != UNSCORED and series.members[group, species]:
-                value = on_scale(after[wiring.places[species]], series) + shocks[row, species]
+                value = on_scale(after[inputs.places[species]], series) + shocks[row, species]
                 count = math.exp(value) - series.offset if series.is_log else value * abs(value)
                 counts[row, species] = remnant if count <= 0 else count

@@ -17,7 +17,7 @@ from bruchid.abm.errors import InputError
 from bruchid.abm.state.community import Community
 from bruchid.abm.state.maps import CompiledMap, MapFault
 from bruchid.analysis.fitting import levenberg_marquardt
-from bruchid.analysis.fitting.likelihood import Series, Wiring, run_along, set_estimates
+from bruchid.analysis.fitting.likelihood import MapInputs, Series, predict_series, set_estimates
 from bruchid.analysis.inference import Free, Numbers, census_totals
 
 CANDIDATES = 256  # Starting points drawn; the searches use some of them.
@@ -28,9 +28,9 @@ _MOST_STEPS = 400
 _TOLERANCE = 1e-7
 
 
-class Summit(NamedTuple):
+class Optimum(NamedTuple):
     position: np.ndarray
-    height: float  # The log-likelihood.
+    log_likelihood: float
     converged: bool
 
 
@@ -124,26 +124,27 @@ class Model:
 
     def community_at(self, position: np.ndarray) -> Community:
         """Only its map has the new values, as checking a scenario would hold up other threads."""
-        wiring, community = self._wiring(), copy.copy(self.community)
-        set_estimates(wiring, position)
-        vars(community)["compiled"] = wiring.compiled
+        inputs, community = self._map_inputs(), copy.copy(self.community)
+        set_estimates(inputs, position)
+        vars(community)["compiled"] = inputs.compiled
         return community
 
-    def climb(self, series: Series, start: np.ndarray, *, holding: int | None = None) -> Summit:
-        """The nearest summit, with one parameter perhaps held where it starts."""
+    def maximise(self, series: Series, start: np.ndarray, *, holding: int | None = None) -> Optimum:
+        """The nearest optimum, with one parameter perhaps held where it starts."""
         position, (lowest, highest) = start.copy(), self.bounds.copy()
         if holding is not None:
             lowest[holding] = highest[holding] = start[holding]
         tolerance = _TOLERANCE if holding is None else 1e3 * _TOLERANCE
-        found = levenberg_marquardt.climb(
-            self._wiring(), series, position, lowest, highest, _MOST_STEPS, tolerance
+        found = levenberg_marquardt.maximise(
+            self._map_inputs(), series, position, lowest, highest, _MOST_STEPS, tolerance
         )
-        return Summit(position, *found)
+        return Optimum(position, *found)
 
-    def height_at(self, series: Series, position: np.ndarray) -> float:
-        return float(
-            levenberg_marquardt.climb(self._wiring(), series, position, *self.bounds, 0, 0.0)[0]
+    def log_likelihood_at(self, series: Series, position: np.ndarray) -> float:
+        found = levenberg_marquardt.maximise(
+            self._map_inputs(), series, position, *self.bounds, 0, 0.0
         )
+        return float(found[0])
 
     def states(self, series: Series, position: np.ndarray) -> np.ndarray:
         """Each row's predicted state: meaningless early in a stretch, NaN if the map objects."""
@@ -177,7 +178,7 @@ class Model:
         counts = series.counts.copy()
         states = np.zeros((len(counts), self.community.dimension))
         try:
-            run_along(self._wiring(), series, position, shocks, remnant, counts, states)
+            predict_series(self._map_inputs(), series, position, shocks, remnant, counts, states)
         except MapFault:
             counts[:], states[:] = np.nan, np.nan
         return counts, states
@@ -187,12 +188,12 @@ class Model:
         links = [(free, *at) for free, name in enumerate(self.draws) for at in self.cells[name]]
         return np.array(links, np.int64).reshape(-1, 4)
 
-    def _wiring(self) -> Wiring:
+    def _map_inputs(self) -> MapInputs:
         """With a copy of the map's values, since kernels write into them."""
         address, *arrays, table = self.community.compiled
         parameters, hosts, wasps = (array.copy() for array in arrays)
         compiled = CompiledMap(address, parameters, hosts, wasps, table)
-        return Wiring(compiled, self.community.dimension, self.places, self._links, self.scales)
+        return MapInputs(compiled, self.community.dimension, self.places, self._links, self.scales)
 
 
 def _cells_of(scenario: Scenario, name: str) -> list[tuple[int, int, int]]:
@@ -221,7 +222,7 @@ def _draw_starts(
 ) -> dict[str, np.ndarray]:
     """A low-discrepancy design over the ranges, so that a fit needs no seed."""
     multiples = {}
-    for (name, wanted), shares in zip(free.items(), _spread(len(free)), strict=True):
+    for (name, wanted), shares in zip(free.items(), _richtmyer_points(len(free)), strict=True):
         if wanted.low > 0:
             multiples[name] = wanted.low * (wanted.high / wanted.low) ** shares
         else:
@@ -230,7 +231,7 @@ def _draw_starts(
     return {name: multiples[name] * wanted.unit(typical, drawn) for name, wanted in free.items()}
 
 
-def _spread(dimensions: int) -> np.ndarray:
+def _richtmyer_points(dimensions: int) -> np.ndarray:
     """Richtmyer's points in the unit cube, as (dimension, point)."""
     primes = (n for n in range(2, 10**4) if all(n % d for d in range(2, math.isqrt(n) + 1)))
     strides = np.sqrt([next(primes) for _ in range(dimensions)])

@@ -40,7 +40,7 @@ class Problem:
     scale: Scale
     rows: np.ndarray  # Of `counts.table`, for each row of the series.
     memory: int  # The censuses in a row that one prediction needs.
-    idle: list[str]  # Parameters that nothing in these counts depends on.
+    not_fitted: list[str]  # Parameters that nothing in these counts depends on.
     too_few: list[tuple[list[str], int]]  # Mixes of species that were left out, and their rows.
 
     @property
@@ -77,7 +77,9 @@ def scored_in(series: Series) -> np.ndarray:
     return series.members[series.groups] & (series.groups != UNSCORED)[:, None]
 
 
-def pose(counts: Counts, scenario: Scenario, scale_name: str, fixed: Sequence[str]) -> Problem:
+def build_problem(
+    counts: Counts, scenario: Scenario, scale_name: str, fixed: Sequence[str]
+) -> Problem:
     """`scenario` already holds the values of the parameters that are `fixed`."""
     totals = [total.name for total in census_totals(scenario)]
     species = [name for name in totals if name in counts.species and counts.table[name].max() > 0]
@@ -117,8 +119,8 @@ def pose(counts: Counts, scenario: Scenario, scale_name: str, fixed: Sequence[st
     main = trimmed(model)
     rivals = [Rival(rival.name, trimmed(rival.model), rival.changes) for rival in rivals]
     rivals = [rival for rival in rivals if _differs(rival.model, main, series)]
-    idle = [name for name in inference.free if name not in [*main.names, *fixed]]
-    return Problem(counts, main, rivals, series, scale, rows, memory, idle, too_few)
+    not_fitted = [name for name in inference.free if name not in [*main.names, *fixed]]
+    return Problem(counts, main, rivals, series, scale, rows, memory, not_fitted, too_few)
 
 
 def first_rows(series: Series, count: int) -> Series:
@@ -155,7 +157,7 @@ def _memory(model: Model, usual: np.ndarray) -> int:
     differing = np.zeros(length, bool)
     for start in model.starts[_PROBES]:
         first, second = (model.predictions(series, start) for series in pair)
-        differing |= _apart(first, second).any(axis=1)
+        differing |= _disagree(first, second).any(axis=1)
     if differing[-1]:
         raise InputError(
             f"{model.scenario.name} cannot be fitted to counts of {' and '.join(model.species)}: "
@@ -216,7 +218,7 @@ def _influential(model: Model, series: Series, among: np.ndarray) -> list[str]:
         for free in np.flatnonzero(~moving):
             nudged = start.copy()
             nudged[free] += 0.1 if start[free] + 0.1 < model.bounds[1, free] else -0.1
-            moving[free] = _apart(before, model.predictions(series, nudged)[among]).any()
+            moving[free] = _disagree(before, model.predictions(series, nudged)[among]).any()
     return [name for name, moves in zip(model.names, moving, strict=True) if moves]
 
 
@@ -225,7 +227,7 @@ def _differs(rival: Model, model: Model, series: Series) -> bool:
         return True
     series, among = _around(series, scored_in(series))
     return any(
-        _apart(
+        _disagree(
             rival.predictions(series, rival.position_of(model.values_at(start)))[among],
             model.predictions(series, start)[among],
         ).any()
@@ -241,6 +243,6 @@ def _around(series: Series, among: np.ndarray) -> tuple[Series, np.ndarray]:
     return take_rows(series, rows), among[rows]
 
 
-def _apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _disagree(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.abs(first - second) > 1e-10 * np.abs(first)

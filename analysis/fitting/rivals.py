@@ -7,40 +7,48 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bruchid.analysis.dynamics.grids import in_threads
-from bruchid.analysis.fitting.model import Model, Summit
+from bruchid.analysis.fitting.model import Model, Optimum
 from bruchid.analysis.fitting.problem import Problem, Rival
 from bruchid.analysis.fitting.search import search
 
 FITTED = "the fitted model"
 
 
-def fit_rivals(problem: Problem, best: Summit, starts: int, jobs: int | None) -> list[Summit]:
-    def fit_one(rival: Rival) -> Summit:
-        hint = _carried(problem.model, best, rival.model)
+def fit_rivals(problem: Problem, best: Optimum, starts: int, jobs: int | None) -> list[Optimum]:
+    def fit_one(rival: Rival) -> Optimum:
+        hint = _as_start(problem.model, best, rival.model)
         return search(rival.model, problem.series, (starts + 1) // 2, 1, [hint]).best
 
     return in_threads(fit_one, problem.rivals, jobs)
 
 
-def summits_from_rivals(problem: Problem, rivals: list[Summit]) -> list[Summit]:
-    """The model's summits near its rivals', so that none that it contains can stand higher."""
+def optima_from_rivals(problem: Problem, rivals: list[Optimum]) -> list[Optimum]:
+    """The model's optima near its rivals', so that no nested rival can be more likely."""
     return [
-        problem.model.climb(problem.series, _carried(rival.model, summit, problem.model))
-        for rival, summit in zip(problem.rivals, rivals, strict=True)
+        problem.model.maximise(problem.series, _as_start(rival.model, optimum, problem.model))
+        for rival, optimum in zip(problem.rivals, rivals, strict=True)
         if _is_nested(problem, rival)
     ]
 
 
-def rank(problem: Problem, best: Summit, rivals: list[Summit]) -> pd.DataFrame:
+def rank(problem: Problem, best: Optimum, rivals: list[Optimum]) -> pd.DataFrame:
     """A row for each model, the best first. `parameters` includes the covariances."""
     widths = problem.series.members.sum(axis=1)
     covariances = int((widths * (widths + 1) // 2).sum())
-    rows = [(FITTED, "", len(problem.model.names) + covariances, best.height, math.nan)]
-    for rival, summit in zip(problem.rivals, rivals, strict=True):
+    rows = [(FITTED, "", len(problem.model.names) + covariances, best.log_likelihood, math.nan)]
+    for rival, optimum in zip(problem.rivals, rivals, strict=True):
         setting = ", ".join(f"{name}={_spelt(value)}" for name, value in rival.changes.items())
-        p_value = _likelihood_ratio_test(problem, rival, best.height - summit.height)
+        p_value = _likelihood_ratio_test(
+            problem, rival, best.log_likelihood - optimum.log_likelihood
+        )
         rows.append(
-            (rival.name, setting, len(rival.model.names) + covariances, summit.height, p_value)
+            (
+                rival.name,
+                setting,
+                len(rival.model.names) + covariances,
+                optimum.log_likelihood,
+                p_value,
+            )
         )
     table = pd.DataFrame(rows, columns=["model", "fix", "parameters", "log_likelihood", "p_value"])
     table.insert(4, "aic", 2 * table["parameters"] - 2 * table["log_likelihood"])
@@ -50,9 +58,9 @@ def rank(problem: Problem, best: Summit, rivals: list[Summit]) -> pd.DataFrame:
     return table.sort_values("aic", kind="stable", ignore_index=True)
 
 
-def _carried(source: Model, summit: Summit, target: Model) -> np.ndarray:
-    """One model's summit as a start for another."""
-    values = dict(source.scenario.parameters) | source.estimates_at(summit.position)
+def _as_start(source: Model, optimum: Optimum, target: Model) -> np.ndarray:
+    """One model's optimum as a start for another."""
+    values = dict(source.scenario.parameters) | source.estimates_at(optimum.position)
     return target.position_of(np.array([values[name] for name in target.names]))
 
 
@@ -60,17 +68,17 @@ def _is_nested(problem: Problem, rival: Rival) -> bool:
     return {*rival.changes, *rival.model.names} <= {*problem.model.names}
 
 
-def _likelihood_ratio_test(problem: Problem, rival: Rival, fall: float) -> float:
+def _likelihood_ratio_test(problem: Problem, rival: Rival, drop: float) -> float:
     """NaN unless the rival merely fixes parameters, and leaves every other with an effect."""
     model, freedom = problem.model, len(problem.model.names) - len(rival.model.names)
     if not _is_nested(problem, rival) or freedom != len(rival.changes):
         return math.nan
-    if fall < 1e-4:
+    if drop < 1e-4:
         return 1.0
     name, value = next(iter(rival.changes.items()))
-    # At a bound, half of all estimates fall on it (Self & Liang 1987).
+    # At a bound, half of all estimates drop on it (Self & Liang 1987).
     on_bound = freedom == 1 and value in model.limits[:, model.names.index(name)]
-    return float(chdtrc(freedom, 2 * fall)) / (2 if on_bound else 1)
+    return float(chdtrc(freedom, 2 * drop)) / (2 if on_bound else 1)
 
 
 def _spelt(value: object) -> str:

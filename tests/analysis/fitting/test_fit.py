@@ -145,7 +145,7 @@ def test_it_says_what_is_not_identified_or_on_a_bound():
     assert warned(found, "host_attraction sits on its bound")
 
 
-def test_an_interval_spans_a_second_summit():
+def test_an_interval_spans_a_second_optimum():
     found = fitted(noisy_cages("one-wasp", 31, 0), "one-wasp")
     assert warned(found, "a different fit")
     low, high = found.parameters.loc["fecundity", ["low", "high"]]
