@@ -27,6 +27,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd build/link && ../../$(BIN)/mypy --config-file ../../pyproject.toml
+	cd build/link && ../../$(BIN)/mypy --config-file ../../pyproject.toml ../../references
 	cd build/link && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 # Rewrites the manual's tables from the code.

@@ -8,10 +8,10 @@ import time
 import contest_numpy
 import numpy as np
 from measuring import at_least, at_most, best_costs, heading
+from plain_mesa import PlainContest
 
 from bruchid.abm import simulate
 from bruchid.scenarios import load
-from bruchid.scenarios.contest.reference import PlainContest
 
 STEPS = 30
 SCENARIO = load("contest", steps=STEPS)

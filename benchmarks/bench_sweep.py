@@ -37,8 +37,7 @@ def sweep(*arguments: str, cores: int = 2, watch_memory: bool = False) -> tuple[
 
 def batch_run(replicates: int) -> float:
     import mesa
-
-    from bruchid.scenarios.contest.reference import PlainContest
+    from plain_mesa import PlainContest
 
     # Mesa 3.3 counts iterations, and runs one step more than it is told to.
     if "rng" in inspect.signature(mesa.batch_run).parameters:

@@ -9,14 +9,12 @@ from functools import partial
 from typing import Any
 
 from measuring import at_least, at_most, best_costs, heading
+from plain_mesa import PlainCannibalism, PlainRicker, PlainTwoWasps
 
 from bruchid.abm import Scenario, simulate
 from bruchid.abm.running.engine import follow
 from bruchid.analysis import compare
 from bruchid.scenarios import load
-from bruchid.scenarios.cannibalism.reference import PlainCannibalism
-from bruchid.scenarios.ricker.reference import PlainRicker
-from bruchid.scenarios.two_wasps.reference import PlainTwoWasps
 
 STEPS = 200
 PLAIN_STEPS = 10

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from likeness import likeness
+from plain_cannibalism import PlainCannibalism
+from plain_ricker import PlainRicker
+from plain_two_wasps import PlainTwoWasps
 from scipy import stats
 
 from bruchid.abm import Adult, CageModel, Lineage, ParasitoidStrain, simulate
@@ -17,9 +20,6 @@ from bruchid.abm.state.community import Community
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
 from bruchid.scenarios import load
-from bruchid.scenarios.cannibalism.reference import PlainCannibalism
-from bruchid.scenarios.ricker.reference import PlainRicker
-from bruchid.scenarios.two_wasps.reference import PlainTwoWasps
 
 SYSTEMS = ["two-wasps", "cannibalism", "ricker"]
 TWINS = {"two-wasps": PlainTwoWasps, "cannibalism": PlainCannibalism, "ricker": PlainRicker}

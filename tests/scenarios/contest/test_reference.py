@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from likeness import likeness
+from plain_contest import PlainContest
 
 from bruchid.abm import simulate
 from bruchid.scenarios import load
-from bruchid.scenarios.contest.reference import PlainContest
 
 ALARM = 1e-3
 STEPS = 3
