@@ -13,6 +13,10 @@ class Explosion(Exception):
     """A stage would draw more individuals than the run's ceiling allows."""
 
 
+class BatchTooLarge(Exception):
+    """Cages that are each within the ceiling have grown too large to be stepped together."""
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)

@@ -59,7 +59,8 @@ def peak_bytes(scenario: Scenario) -> tuple[int, int]:
     """The most memory held while the census streams past, and the types that ever lived."""
     tracemalloc.start()
     types = max(
-        sum(map(len, segment.origins.values())) for segment in follow(scenario, 1, range(1))
+        sum(int(table.founded[0]) for table in segment.pedigree.tables.values())
+        for segment in follow(scenario, 1, range(1))
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

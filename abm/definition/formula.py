@@ -5,6 +5,9 @@ import math
 import operator
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from bruchid.abm.errors import InputError, unknown_name
 
@@ -34,7 +37,26 @@ _FUNCTIONS: dict[str, tuple[Callable[..., float], int]] = {
 
 def evaluate(text: str, values: Mapping[str, float]) -> float:
     """The formula's value, or NaN where it has none."""
-    formula = parse(text, frozenset(values))
+    return _value_of(parse(text, frozenset(values)), values)
+
+
+def evaluate_each(text: str, values: Mapping[str, float | np.ndarray]) -> np.ndarray:
+    """The same where some values are arrays of one length.
+
+    NumPy's own functions round differently from one processor to the next, so they are not used.
+    """
+    arrays = {
+        name: value.tolist() for name, value in values.items() if isinstance(value, np.ndarray)
+    }
+    row: dict[str, Any] = dict(values)
+    formula, results = parse(text, frozenset(values)), []
+    for numbers in zip(*arrays.values(), strict=True):
+        row.update(zip(arrays, numbers, strict=True))
+        results.append(_value_of(formula, row))
+    return np.array(results)
+
+
+def _value_of(formula: Formula, values: Mapping[str, float]) -> float:
     try:
         return formula(values)
     except (ArithmeticError, ValueError):

@@ -21,12 +21,17 @@ class Compartment:
 
     The block has a number for each of the guild's types, in each of `classes` classes (ages or
     patches) in turn. The cohort gives each individual's class in its column `group`.
+
+    `carries` declares columns of your own, each with its value in founders, the newborn and the
+    released. An array there makes a column with two dimensions. All the guild's individuals have
+    them, and keep them from cohort to cohort.
     """
 
     name: str
     guild: Guild
     juvenile: bool = False
     classes: int = 1
+    carries: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,10 @@ class System:
     # Lowest and highest values, for traits that have no parameter of their name.
     trait_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
+    # True if `life_cycle` can step many cages at once, with densities and traits by cage.
+    # A subclass with a life cycle of its own must say so again.
+    batched: ClassVar[bool] = False
+
     # map(now, after, p, hosts, wasps, table) writes the next state into `after`, which is zeroed.
     # numba compiles it. `hosts[i].trait` and `wasps[j].trait` read the types. Arguments after `p`
     # may be left off the end. Wrap it in staticmethod.
@@ -154,6 +163,10 @@ class System:
     @property
     def has_agents(self) -> bool:
         return type(self).life_cycle is not System.life_cycle
+
+    @property
+    def is_batched(self) -> bool:
+        return bool(self.batched) and self.describes_life_cycle("batched")
 
     def describes_life_cycle(self, name: str) -> bool:
         """Whether the class that set `name` had this life cycle, and not one since replaced."""

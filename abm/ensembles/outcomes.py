@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Guild, Total
 from bruchid.abm.ensembles.thresholds import Threshold
-from bruchid.abm.running.engine import Engine, Segment
-from bruchid.abm.state.community import Community, weighted_sum
+from bruchid.abm.running.engine import Engine
+from bruchid.abm.running.recording import Columns, RowsByRun
+from bruchid.abm.running.segment import Segment
+from bruchid.abm.state.community import Community
 from bruchid.abm.state.pedigree import Pedigree
 
 ANY_SPECIES = "any"
@@ -53,7 +54,8 @@ class Population:
         numbers = community.by_type(states, self.guild)
         if self.species is None:
             return numbers
-        return numbers * (community.types(self.guild)["species"] == self.species)
+        chosen = community.types(self.guild)["species"] == self.species
+        return numbers * (chosen[:, None] if chosen.ndim > 1 else chosen)
 
 
 def populations_of(scenario: Scenario) -> list[Population]:
@@ -90,62 +92,60 @@ def events_of(populations: Sequence[Population]) -> list[Event]:
 
 
 class Observer:
-    """Counts the living types in the segments that it is given, row for row with the census."""
+    """Counts the living types in the segments that it is given, row for row with the census.
 
-    def __init__(self, scenario: Scenario, engine: Engine) -> None:
-        self._scenario = scenario
-        # A map never reaches zero, so there less than one individual counts as none.
-        self._least = (1 - 1e-9) / scenario.size if engine == "map" else 0.0
-        self._seen: dict[Population, list[tuple[np.ndarray, ...]]] = {
-            population: [] for population in populations_of(scenario)
-        }
+    All their scenarios must have these populations.
+    """
+
+    def __init__(self, populations: Iterable[Population], engine: Engine) -> None:
+        self._engine, self._horizon = engine, 0
+        self._seen = {population: RowsByRun() for population in populations}
 
     def add(self, segment: Segment) -> None:
+        scenario, self._horizon = segment.runs.scenario, segment.runs.scenario.steps
+        # A map never reaches zero, so there less than one individual counts as none.
+        least = (1 - 1e-9) / scenario.size if self._engine == "map" else 0.0
         for population, seen in self._seen.items():
             numbers = population.by_type(segment.community, segment.numbers)
-            numbers = numbers.reshape(-1, numbers.shape[-1])
-            total = weighted_sum(numbers, np.ones(numbers.shape[1]))
-            lives = total > self._least
-            if not population.is_mixed:
-                seen.append((lives,))
-                continue
-            commonest = numbers.argmax(axis=1)
-            others = total - numbers[np.arange(len(numbers)), commonest]
-            origins = segment.origins[population.guild]
-            ids = segment.community.types(population.guild).ids
-            names = np.array([origins[id].name or MUTANT for id in ids], dtype=object)
-            seen.append((lives, lives & (others <= self._least), names[commonest]))
+            # A running sum has a fixed order, so no bit depends on the batch's shape.
+            total = numbers.cumsum(axis=-1)[..., -1]
+            facts = {"lives": total > least}
+            if population.is_mixed:
+                cages = segment.pedigree_rows[:, None]
+                ids = np.atleast_2d(segment.community.types(population.guild).ids)
+                commonest = ids[cages, numbers.argmax(axis=-1)]
+                facts["alone"] = facts["lives"] & (total - numbers.max(axis=-1) <= least)
+                facts["name"] = segment.pedigree.names(population.guild, cages, commonest, MUTANT)
+            seen.add(segment.runs, total.shape[1], facts)
 
-    def outcomes(
-        self, census: pd.DataFrame, thresholds: Iterable[Threshold]
-    ) -> dict[str, np.ndarray]:
+    def outcomes(self, census: Columns, thresholds: Iterable[Threshold]) -> Columns:
         """Columns with a row for each replicate of the census."""
-        rows = _Rows(census, self._scenario.steps)
-        found = {"replicate": census["replicate"].to_numpy()[rows.firsts], "last_step": rows.last}
+        rows = _Rows(census["step"], self._horizon)
+        found = {"replicate": census["replicate"][rows.firsts], "last_step": rows.last}
         losses = []
         for population, seen in self._seen.items():
-            lives, *mixture = map(np.concatenate, zip(*seen, strict=True))
-            settled = rows.steps >= population.last_release
+            facts = seen.joined()
+            lives, settled = facts["lives"], rows.steps >= population.last_release
             # A map may start below one individual and grow. What never arrives is lost at once.
             arrived = np.nan_to_num(rows.first_step(lives), posinf=0)
             lost = rows.first_step(~lives & settled & (rows.steps >= rows.each(arrived)))
             found |= rows.timed(Event("extinction", population.name), lost)
             losses.append(lost)
-            if mixture:
-                alone, names = mixture
+            if population.is_mixed:
                 event = Event("fixation", population.name)
-                fixed = rows.first_step(alone & settled & (rows.steps < rows.each(lost)))
+                fixed = rows.first_step(facts["alone"] & settled & (rows.steps < rows.each(lost)))
                 found |= rows.timed(event, fixed, barred=np.isfinite(lost))
                 at = rows.firsts + np.where(np.isfinite(fixed), fixed, 0).astype(int)
-                found[event.winner] = np.where(np.isfinite(fixed), names[at], None)  # type: ignore[call-overload]
+                found[event.winner] = winners = facts["name"][at]
+                winners[~np.isfinite(fixed)] = None
         if len(losses) > 1:
             found |= rows.timed(Event("extinction", ANY_SPECIES), np.min(losses, axis=0))
         for threshold in thresholds:
             if threshold.column in census:
-                met = rows.first_step(threshold.is_met(census[threshold.column].to_numpy()))
+                met = rows.first_step(threshold.is_met(census[threshold.column]))
                 found |= rows.timed(Event("threshold", str(threshold)), met)
-        for name in census.columns.drop(["replicate", "step"]):
-            statistics = rows.statistics(census[name].to_numpy())
+        for name in census.keys() - {"replicate", "step"}:
+            statistics = rows.statistics(census[name])
             found |= {f"{s}_{name}": v for s, v in zip(STATISTICS, statistics, strict=True)}
         return found
 
@@ -153,8 +153,8 @@ class Observer:
 class _Rows:
     """Reductions over each replicate's run of rows, which begins at step 0."""
 
-    def __init__(self, census: pd.DataFrame, horizon: int) -> None:
-        self.steps, self._horizon = census["step"].to_numpy(), horizon
+    def __init__(self, steps: np.ndarray, horizon: int) -> None:
+        self.steps, self._horizon = steps, horizon
         self.firsts = np.flatnonzero(self.steps == 0)
         self._lengths = np.diff(self.firsts, append=len(self.steps))
         self.last = self._lengths - 1

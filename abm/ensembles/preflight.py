@@ -13,13 +13,13 @@ from bruchid.abm.ensembles.outcomes import Event, events_of, populations_of
 from bruchid.abm.ensembles.plan import Plan
 from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.population.cage import require_agents
+from bruchid.abm.population.batch import require_agents
 from bruchid.abm.running.fused import fused_kernel_of
 from bruchid.abm.state import limits
 from bruchid.abm.state.noise import noise_of
 
 # Rough costs in seconds. They size the pieces, and so touch no result.
-_PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_IN_STAGES = 3e-9, 3e-8, 2e-4
+_PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_ALONE = 3e-9, 1.5e-8, 1e-4
 _PER_ROW, _PER_MAP_RUN, _PER_SHARE = 1e-6, 3e-4, 5e-3
 _SHORTEST_PIECE, _LONGEST_PIECE, _PIECES_WANTED = 0.2, 30.0, 2000
 _ROWS_PER_PIECE = 50_000
@@ -116,7 +116,8 @@ class Preflight:
             return _PER_MAP_RUN + _PER_ROW * scenario.steps
         limits.ceiling(scenario, as_rows=not is_fused)
         eggs = limits.first_step(scenario)
-        step = eggs * _PER_EGG if is_fused else eggs * _PER_EGG_IN_STAGES + _PER_STEP_IN_STAGES
+        step = eggs * (_PER_EGG if is_fused else _PER_EGG_IN_STAGES)
+        step += 0 if is_fused or scenario.system.is_batched else _PER_STEP_ALONE
         return (step + _PER_ROW) * scenario.steps
 
 

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import cloudpickle
+import numpy as np
 
+from bruchid.abm.definition.runs import Runs, batch_key
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.design import Design
-from bruchid.abm.ensembles.outcomes import Observer
+from bruchid.abm.ensembles.outcomes import Observer, Population, populations_of
 from bruchid.abm.ensembles.plan import Plan
 from bruchid.abm.ensembles.preflight import Share, explain
 from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError
-from bruchid.abm.running.engine import Engine, Segment, follow, follow_map
-from bruchid.abm.running.recording import Recorder
+from bruchid.abm.running.both_ways import difference_in_a_batch
+from bruchid.abm.running.engine import Engine, follow_points
+from bruchid.abm.running.recording import Columns, Recorder
+from bruchid.abm.running.segment import Segment
 
 
 class WorkerDied(Exception):
@@ -37,13 +41,32 @@ class Done:
     parts: dict[str, bytes] = field(default_factory=dict)  # Of each table.
 
 
+class _Point(NamedTuple):
+    share: Share
+    scenario: Scenario
+    populations: tuple[Population, ...]
+
+
 @dataclass(frozen=True)
 class Job:
     plan: Plan
     layout: Layout
 
     def run(self, piece: list[Share]) -> list[Done]:
-        return [self._attempt(share) for share in piece]
+        """Points that differ in real numbers alone are stepped together."""
+        done: list[Done] = []
+        groups: dict[Hashable, list[_Point]] = {}
+        for share in piece:
+            try:
+                scenario = self.plan.scenario.replace(share.values)
+                populations = tuple(populations_of(scenario))
+                group = groups.setdefault((batch_key(scenario), populations), [])
+                group.append(_Point(share, scenario, populations))
+            except Exception as error:
+                done.append(Done(share.point, explain(error)))
+        for group in groups.values():
+            done += self._attempt(group)
+        return sorted(done, key=lambda one: one.point)
 
     def pack(self) -> bytes:
         """The job for another process. Shares carry their own points, so the design stays here."""
@@ -55,49 +78,71 @@ class Job:
                 "Define the system in a file of its own, or use one job."
             ) from None
 
-    def _attempt(self, share: Share) -> Done:
+    def _attempt(self, group: list[_Point]) -> list[Done]:
+        """If the points cannot run together they run singly, so that a failure is one point's."""
         try:
-            return self._run_share(share)
+            if len(group) == 1 or self._can_share_a_batch([point.scenario for point in group]):
+                return self._run_together(group)
         except Exception as error:
-            return Done(share.point, explain(error))
+            reason = explain(error)
+            if len(group) == 1:
+                return [Done(group[0].share.point, reason)]
+        return [done for point in group for done in self._attempt([point])]
 
-    def _run_share(self, share: Share) -> Done:
-        plan = self.plan
-        scenario = plan.scenario.replace(share.values)
-        segments = follow(scenario, plan.seed, share.replicates, engine=plan.engine)
-        done = self._digest(share, scenario, plan.engine, segments, plan.census != "none")
-        if plan.engine == "agents" and share.replicates.start == 0:
-            predicted = self._digest(share, scenario, "map", follow_map(scenario), False)
-            done.parts["predictions"] = predicted.parts["outcomes"]
+    def _can_share_a_batch(self, scenarios: list[Scenario]) -> bool:
+        """A user's life cycle may take arrays for its densities, but not for these parameters."""
+        system = self.plan.scenario.system
+        is_ours = type(system).__module__.startswith("bruchid.")
+        if is_ours or self.plan.engine == "map" or not system.is_batched:
+            return True
+        return not difference_in_a_batch(scenarios)
+
+    def _run_together(self, group: list[_Point]) -> list[Done]:
+        plan, scenarios = self.plan, [point.scenario for point in group]
+        runs = Runs.across(scenarios, [point.share.replicates for point in group])
+        segments = follow_points(runs, plan.seed, plan.engine)
+        done = self._digest(group, plan.engine, segments, plan.census != "none")
+        firsts = runs[runs.replicates == 0]
+        if plan.engine == "agents" and len(firsts):
+            predicted = self._digest(group, "map", follow_points(firsts, None, "map"), False)
+            for place in firsts.points:
+                done[place].parts["predictions"] = predicted[place].parts["outcomes"]
         return done
 
     def _digest(
-        self,
-        share: Share,
-        scenario: Scenario,
-        engine: Engine,
-        segments: Iterable[Segment],
-        keeps_census: bool,
-    ) -> Done:
-        recorder, observer = Recorder(lineages=False), Observer(scenario, engine)
+        self, group: list[_Point], engine: Engine, segments: Iterable[Segment], keeps_census: bool
+    ) -> list[Done]:
+        recorder, observer = Recorder(lineages=False), Observer(group[0].populations, engine)
         for segment in segments:
             recorder.add(segment)
             observer.add(segment)
-        recorded = recorder.tables()
-        census, swept = recorded.census, zip(self.layout.swept, share.values.values(), strict=True)
-        constants = {"point": share.point, **dict(swept)}
-
-        def encode(name: str, columns: dict[str, Any]) -> bytes:
-            schema, rows = self.layout.schema(name), len(columns["replicate"])
-            return tables.encode(constants | columns, rows, schema, self.plan.suffix)
-
-        parts = {"outcomes": encode("outcomes", observer.outcomes(census, self.plan.thresholds))}
+        places, census = recorder.census()
+        opens = census["step"] == 0
+        found = {"outcomes": (places[opens], observer.outcomes(census, self.plan.thresholds))}
         if keeps_census:
-            if self.plan.thin > 1:
-                is_last = census["step"].shift(-1, fill_value=0) == 0
-                census = census[is_last | (census["step"] % self.plan.thin == 0)]
-            parts["census"] = encode("census", {name: census[name].to_numpy() for name in census})
-        return Done(share.point, "", recorded.eggs, len(recorded.stopped), parts)
+            kept = np.roll(opens, -1) | (census["step"] % self.plan.thin == 0)
+            found["census"] = places[kept], {name: column[kept] for name, column in census.items()}
+        eggs, stopped = recorder.totals(len(group))
+        return [
+            Done(
+                point.share.point,
+                eggs=int(eggs[place]),
+                stopped=int(stopped[place]),
+                parts={
+                    name: self._encode(
+                        name, point.share, slice(*at.searchsorted([place, place + 1])), columns
+                    )
+                    for name, (at, columns) in found.items()
+                },
+            )
+            for place, point in enumerate(group)
+        ]
+
+    def _encode(self, table: str, share: Share, rows: slice, columns: Columns) -> bytes:
+        swept = dict(zip(self.layout.swept, share.values.values(), strict=True))
+        own = {"point": share.point, **swept} | {n: column[rows] for n, column in columns.items()}
+        schema = self.layout.schema(table)
+        return tables.encode(own, int(rows.stop - rows.start), schema, self.plan.suffix)
 
 
 def run_packed(packed: bytes, piece: list[Share]) -> list[Done]:

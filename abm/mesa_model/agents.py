@@ -228,7 +228,7 @@ class Clone(mesa.Agent):
 
     @property
     def _origin(self) -> Origin:
-        return self.model.cage.pedigree.origins[self.guild][self.id]
+        return self.model.cage.pedigree.origins(self.guild)[self.id]
 
 
 class Lineage(Clone):

@@ -9,20 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from bruchid.abm.population.cage import Cage
 
-# For each cage and name: the memory, and the column that was last made of it.
-_lent: weakref.WeakKeyDictionary[Cage, dict[str, tuple[np.ndarray, weakref.ref[np.ndarray]]]]
-_lent = weakref.WeakKeyDictionary()
+class Buffers:
+    def __init__(self) -> None:
+        # For each name: the memory, and the column that was last made of it.
+        self._lent: dict[str, tuple[np.ndarray, weakref.ref[np.ndarray]]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Buffers, ()
 
-def unfilled_column(cage: Cage, name: str, rows: int, dtype: Any) -> np.ndarray:
-    """Like np.empty. Memory is reused only when nobody holds the earlier column or a view of it."""
-    loans = _lent.setdefault(cage, {})
-    memory = loans[name][0] if name in loans and loans[name][1]() is None else None
-    if memory is None or memory.size != rows or memory.dtype != dtype:
-        memory = np.empty(rows, dtype)
-    # Made from a buffer, the column is the base of all its views, so they keep it alive.
-    column = np.frombuffer(memory.data, dtype)
-    loans[name] = memory, weakref.ref(column)
-    return column
+    def unfilled(self, name: str, rows: int, dtype: Any) -> np.ndarray:
+        """Like np.empty. Memory is reused only when nobody holds the earlier column or a view."""
+        loan = self._lent.get(name)
+        memory = loan[0] if loan and loan[1]() is None else None
+        if memory is None or memory.size != rows or memory.dtype != dtype:
+            memory = np.empty(rows, dtype)
+        # Made from a buffer, the column is the base of all its views, so they keep it alive.
+        column = np.frombuffer(memory.data, dtype)
+        self._lent[name] = memory, weakref.ref(column)
+        return column

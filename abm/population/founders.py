@@ -3,6 +3,9 @@
 import numpy as np
 
 from bruchid.abm.compiling import kernel
+from bruchid.abm.errors import InputError
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.rows import offsets_of
 from bruchid.abm.sampling.samplers import invert, weight_table
 from bruchid.abm.sampling.streams import branch, decision, step_key, uniform
 from bruchid.abm.state.community import Community
@@ -26,6 +29,25 @@ def draw_founders(community: Community, seed: int, replicates: np.ndarray) -> np
                 label = decision(f"founders of {name}", use)
                 founders[:, block] += _draw_types(frequencies, count, seed, replicates, label)
     return founders
+
+
+def cohorts_of(community: Community, counts: np.ndarray, cages: int) -> dict[str, Cohort]:
+    """The individuals of a state of whole counts for each cage, by compartment."""
+    if np.shape(counts) != (cages, community.dimension):
+        shape = (cages, community.dimension)
+        raise InputError(f"the states have the shape {np.shape(counts)}, but must have {shape}.")
+    if not (np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts))).all():
+        raise InputError("a state must hold whole numbers of individuals, 0 or more.")
+    cohorts = {}
+    for name, (types, classes) in community.shapes.items():
+        block = counts[:, community.blocks[name]].astype(np.int64)
+        places = np.tile(np.arange(types * classes, dtype=np.int32), cages).repeat(block.ravel())
+        columns = {"lineage": places}
+        if classes > 1:
+            columns["group"], columns["lineage"] = np.divmod(places, types)
+        guild = community.compartments[name].guild
+        cohorts[name] = Cohort.of_cages(guild, offsets_of(block.sum(axis=1)), columns)
+    return cohorts
 
 
 @kernel

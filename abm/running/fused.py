@@ -1,12 +1,21 @@
 """A system's optional kernel that runs whole replicates with the very draws of its life cycle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.parallel import ordered_map
+from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.running.segment import Segment
+from bruchid.abm.state import limits
+from bruchid.abm.state.pedigree import Pedigree
+
+_EGGS_PER_CALL = 5e7  # Tens of milliseconds: enough to hide Python, few enough to show progress.
+_NUMBERS_PER_CALL = 10**6
 
 
 @dataclass(frozen=True)
@@ -34,3 +43,43 @@ def fused_kernel_of(scenario: Scenario) -> FusedKernel | None:
     if scenario.mutates or scenario.releases or not isinstance(system, HasFusedKernel):
         return None
     return system.fused_kernel(scenario) if system.describes_life_cycle("fused_kernel") else None
+
+
+def follow_fused(kernel: FusedKernel, runs: Runs, seed: int, jobs: int) -> Iterator[Segment]:
+    """`runs` are all of one scenario."""
+    scenario = runs.scenario
+    pedigree, ceiling = Pedigree(scenario), limits.ceiling(scenario, as_rows=False)
+    community = pedigree.community
+    by_time = _EGGS_PER_CALL / (max(limits.first_step(scenario), 1) * scenario.steps)
+    by_memory = _NUMBERS_PER_CALL / (community.dimension * scenario.steps)
+    length = max(1, int(min(by_time, by_memory, -(-len(runs) // jobs))))
+    # Too few replicates to share out: share out each one's beans instead.
+    inner_threads = jobs if len(runs) < jobs else 1
+
+    def run(first: int) -> list[Segment]:
+        some = runs[first : first + length]
+        founders = draw_founders(community, seed, some.replicates)
+        courses = kernel(founders, seed, some.replicates, ceiling, inner_threads)
+        changes = np.flatnonzero(np.diff(courses.last_steps)) + 1
+        segments = []
+        for rows in map(slice, [0, *changes], [*changes, len(some)]):
+            last = int(courses.last_steps[rows][0])
+            states = courses.numbers[rows, : last + 1]
+            segment = Segment(
+                some[rows],
+                community,
+                pedigree,
+                0,
+                states,
+                scenario.size,
+                np.ones(len(states), np.bool_),
+                np.full(len(states), last < scenario.steps),
+                states[:, 1:],
+                courses.heads[rows, : last + 1],
+                courses.drawn[rows],
+            )
+            segments.append(segment)
+        return segments
+
+    for segments in ordered_map(run, range(0, len(runs), length), jobs // inner_threads):
+        yield from segments

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.compiling import kernel
+from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.system import GUILDS, Guild
-from bruchid.abm.running.engine import Segment
-from bruchid.abm.state.pedigree import Origin
+from bruchid.abm.population.rows import offsets_of, rows_of_cages, value_for
+from bruchid.abm.running.segment import Segment
+from bruchid.abm.state.type_table import BORN, PARENT
 
-_LINEAGE = ["replicate", "guild", "lineage"]
+Columns = dict[str, np.ndarray]
+
+_REPLICATE_BITS = 32
+_GOES_ON = -2  # In place of the last step of a cage that has not exploded.
 
 
 @dataclass(frozen=True)
@@ -22,73 +28,142 @@ class Tables:
     stopped: dict[int, int]  # The last step of each replicate that exploded.
 
 
+class RowsByRun:
+    """Rows of cages in any order, given back by point and replicate, then as they came."""
+
+    def __init__(self) -> None:
+        self._keys: list[np.ndarray] = []
+        self._lengths: list[np.ndarray] = []
+        self._parts: list[Columns] = []
+
+    def add(self, runs: Runs, lengths: np.ndarray | int, columns: Columns) -> None:
+        """`lengths` says how many of the rows belong to each of `runs` in turn."""
+        self._keys.append((runs.points << _REPLICATE_BITS) + runs.replicates)
+        self._lengths.append(np.full(len(runs), lengths))
+        self._parts.append(columns)
+
+    def joined(self) -> Columns:
+        """With the columns `point` and `replicate` first."""
+        keys, lengths = np.concatenate(self._keys), np.concatenate(self._lengths)
+        columns = {
+            n: np.concatenate([part[n].ravel() for part in self._parts]) for n in self._parts[0]
+        }
+        if (keys[1:] < keys[:-1]).any():
+            order = np.argsort(keys, kind="stable")
+            rows = rows_of_cages(offsets_of(lengths), order)[0]
+            keys, lengths = keys[order], lengths[order]
+            columns = {name: values.take(rows) for name, values in columns.items()}
+        points, replicates = np.divmod(keys, 2**_REPLICATE_BITS)
+        return {"point": points.repeat(lengths), "replicate": replicates.repeat(lengths)} | columns
+
+
 class Recorder:
     """Keeps the census of the segments that it is given, and perhaps each type's numbers."""
 
     def __init__(self, *, lineages: bool = True) -> None:
         self._keeps_lineages = lineages
-        self._census: list[dict[str, np.ndarray]] = []
-        self._lineages: list[dict[str, np.ndarray]] = []
-        self._origins: dict[int, dict[Guild, list[Origin]]] = {}
-        self._eggs = 0
-        self._stopped: dict[int, int] = {}
+        self._census, self._lineages, self._endings = RowsByRun(), RowsByRun(), RowsByRun()
+        self._origins = {guild: RowsByRun() for guild in GUILDS}
+        self._names: list[str] = []
+        self._traits: dict[Guild, tuple[str, ...]] = {}
 
     def add(self, segment: Segment) -> None:
-        steps, replicates = segment.steps, segment.replicates
-        index = {
-            "replicate": np.repeat(replicates, len(steps)),
-            "step": np.tile(steps, len(replicates)),
-        }
-        self._census.append(index | {name: v.ravel() for name, v in segment.census().items()})
-        self._eggs += segment.drawn
-        if segment.exploded:
-            last_step = segment.first_step + len(steps) - 1
-            self._stopped |= dict.fromkeys(replicates.tolist(), last_step)
+        runs, steps = segment.runs, segment.steps
+        # A census column may have any name, even that of one of RowsByRun's.
+        self._names = segment.community.counted.names
+        counted = {str(place): v for place, v in enumerate(segment.census().values())}
+        self._census.add(runs, len(steps), {"step": np.tile(steps, len(runs))} | counted)
+        eggs = np.full(len(runs), segment.eggs)
+        stops = np.where(segment.exploded, segment.first_step + len(steps) - 1, _GOES_ON)
+        self._endings.add(runs, 1, {"eggs": eggs, "stopped": stops})
         if self._keeps_lineages:
-            self._origins |= dict.fromkeys(replicates.tolist(), segment.origins)
             self._add_lineages(segment)
+            if segment.ended.any():
+                self._add_origins(segment)
+
+    def census(self) -> tuple[np.ndarray, Columns]:
+        """Each row's point, and the columns."""
+        points, replicates, steps, *counted = self._census.joined().values()
+        index = {"replicate": replicates, "step": steps}
+        return points, index | dict(zip(self._names, counted, strict=True))
+
+    def totals(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """At each point, the eggs drawn, and the replicates that exploded."""
+        endings, eggs = self._endings.joined(), np.zeros(points, np.int64)
+        np.add.at(eggs, endings["point"], endings["eggs"])
+        return eggs, np.bincount(endings["point"][endings["stopped"] != _GOES_ON], minlength=points)
 
     def tables(self) -> Tables:
-        census = _join(self._census)
+        """For the runs of one scenario."""
+        census, endings = self.census()[1], self._endings.joined()
+        exploded = endings["stopped"] != _GOES_ON
+        stops = (endings[name][exploded].tolist() for name in ("replicate", "stopped"))
+        outcome = int(endings["eggs"].sum()), dict(zip(*stops, strict=True))
         if not self._keeps_lineages:
-            return Tables(census, None, None, self._eggs, self._stopped)
-        lineages = _join(self._lineages).sort_values(["replicate", "step", "guild", "lineage"])
-        lineages["guild"] = pd.Categorical.from_codes(lineages["guild"], GUILDS)
-        pedigree = self._pedigree(lineages, census.groupby("replicate")["step"].max())
-        return Tables(census, lineages.reset_index(drop=True), pedigree, self._eggs, self._stopped)
+            return Tables(pd.DataFrame(census, copy=False), None, None, *outcome)
+        lineages = self._lineages.joined()
+        del lineages["point"]
+        pedigree = self._pedigree(lineages)
+        guilds = {"guild": pd.Categorical.from_codes(lineages["guild"], GUILDS)}
+        frames = (pd.DataFrame(table, copy=False) for table in (census, lineages | guilds))
+        return Tables(next(frames), next(frames), pedigree, *outcome)
 
     def _add_lineages(self, segment: Segment) -> None:
-        for code, guild in enumerate(GUILDS):
-            numbers = segment.community.by_type(segment.numbers, guild)
-            replicate, step, slot = np.nonzero(numbers)
-            self._lineages.append(
-                {
-                    "replicate": segment.replicates[replicate],
-                    "step": step + segment.first_step,
-                    "guild": np.full(len(slot), code, np.int8),
-                    "lineage": segment.community.types(guild).ids[slot],
-                    "number": numbers[replicate, step, slot] / segment.size,
-                }
-            )
+        community = segment.community
+        numbers = np.concatenate([community.by_type(segment.numbers, g) for g in GUILDS], axis=-1)
+        ids = [np.atleast_2d(community.types(guild).ids) for guild in GUILDS]
+        order = np.hstack([ids[0].argsort(), ids[1].argsort() + ids[0].shape[1]])
+        sizes = np.array(segment.size, float, ndmin=2)
+        lengths, *columns = _present(
+            numbers, np.hstack(ids), order, ids[0].shape[1], sizes, segment.first_step
+        )
+        names = ("step", "guild", "lineage", "number")
+        self._lineages.add(segment.runs, lengths, dict(zip(names, columns, strict=True)))
 
-    def _pedigree(self, lineages: pd.DataFrame, last_steps: pd.Series) -> pd.DataFrame:
+    def _add_origins(self, segment: Segment) -> None:
+        """Every type that the cages which end here ever had."""
+        pedigree, ended = segment.pedigree, segment.pedigree_rows[segment.ended]
+        for guild, table in pedigree.tables.items():
+            counts = table.founded[ended]
+            cages = ended.repeat(counts)
+            ids = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+            facts = {
+                "lineage": ids,
+                "name": pedigree.names(guild, cages, ids, ""),
+                "parent": table.record[cages, ids, PARENT],
+                "born": table.record[cages, ids, BORN],
+                "last_step": np.full(len(ids), segment.first_step + len(segment.steps) - 1),
+            }
+            traits = {str(n): table.traits[cages, ids, n] for n in range(len(table.trait_names))}
+            self._origins[guild].add(segment.runs[segment.ended], counts, facts | traits)
+            self._traits[guild] = table.trait_names
+
+    def _pedigree(self, lineages: Columns) -> pd.DataFrame:
         """A row for each mutant, and for each other type that a census saw."""
-        last_seen = lineages.groupby(_LINEAGE, observed=True)["step"].max().to_dict()
-        rows = []
-        for replicate, last_step in last_steps.items():
-            for guild, origins in self._origins[replicate].items():
-                for lineage, origin in enumerate(origins):
-                    seen = last_seen.get((replicate, guild, lineage))
-                    if seen is None and origin.parent is None:
-                        continue
-                    gone = origin.born if seen is None else seen + 1
-                    facts = (origin.name, origin.parent, origin.born)
-                    died = gone if gone <= last_step else None
-                    rows.append(((replicate, guild, lineage, *facts, died), origin.traits))
-        columns = [*_LINEAGE, "name", "parent", "born", "died"]
-        table = pd.DataFrame([row for row, _ in rows], columns=columns)
-        traits = pd.DataFrame([traits for _, traits in rows], dtype=float)
-        return pd.concat([table.astype({"parent": "Int64", "died": "Int64"}), traits], axis=1)
+        parts = []
+        for code, guild in enumerate(GUILDS):
+            types, own = self._origins[guild].joined(), lineages["guild"] == code
+            rows = np.searchsorted(types["replicate"], lineages["replicate"][own])
+            seen = np.full(len(types["lineage"]), -1)
+            np.maximum.at(seen, rows + lineages["lineage"][own], lineages["step"][own])
+            gone = np.where(seen < 0, types["born"], seen + 1)
+            facts = {
+                "replicate": types["replicate"],
+                "guild": guild,
+                "lineage": types["lineage"],
+                "name": types["name"],
+                "parent": pd.arrays.IntegerArray(types["parent"], types["parent"] < 0),
+                "born": types["born"],
+                "died": pd.arrays.IntegerArray(gone, gone > types["last_step"]),
+            }
+            traits = {name: types[str(n)] for n, name in enumerate(self._traits[guild])}
+            kept = (seen >= 0) | (types["parent"] >= 0)
+            parts.append((pd.DataFrame(facts)[kept], pd.DataFrame(traits, range(len(kept)))[kept]))
+        shown = [part for part in parts if len(part[0])] or [(parts[0][0], pd.DataFrame())]
+        table = pd.concat(
+            [pd.concat(side, ignore_index=True) for side in zip(*shown, strict=True)], axis=1
+        )
+        return table.take(np.argsort(table.iloc[:, 0], kind="stable")).reset_index(drop=True)
 
 
 def record(segments: Iterable[Segment], *, lineages: bool = True) -> Tables:
@@ -98,5 +173,28 @@ def record(segments: Iterable[Segment], *, lineages: bool = True) -> Tables:
     return recorder.tables()
 
 
-def _join(pieces: list[dict[str, np.ndarray]]) -> pd.DataFrame:
-    return pd.DataFrame({name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]})
+@kernel
+def _present(
+    numbers: np.ndarray,
+    ids: np.ndarray,
+    order: np.ndarray,
+    host_types: int,
+    sizes: np.ndarray,
+    first_step: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The rows in each cage, then the step, guild, id and density of each type that is there."""
+    count = np.count_nonzero(numbers)
+    steps, guilds = np.empty(count, np.int64), np.empty(count, np.int8)
+    lineages, densities = np.empty(count, np.int64), np.empty(count)
+    lengths, row = np.zeros(len(numbers), np.int64), 0
+    for cage in range(len(numbers)):
+        first, own, size = row, cage if len(ids) > 1 else 0, value_for(sizes, cage, 0)
+        for step in range(numbers.shape[1]):
+            for place in range(numbers.shape[2]):
+                slot = order[own, place]
+                if numbers[cage, step, slot] != 0:
+                    steps[row], guilds[row] = first_step + step, slot >= host_types
+                    lineages[row], densities[row] = ids[own, slot], numbers[cage, step, slot] / size
+                    row += 1
+        lengths[cage] = row - first
+    return lengths, steps, guilds, lineages, densities

@@ -11,8 +11,9 @@ from numba.core import event
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.parallel import Progress
 from bruchid.abm.running import result_folder
-from bruchid.abm.running.engine import Engine, Segment, follow
+from bruchid.abm.running.engine import Engine, follow
 from bruchid.abm.running.recording import Recorder
+from bruchid.abm.running.segment import Segment
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
 

@@ -1,7 +1,7 @@
 """Poisson and weighted draws, each by inverting one uniform number.
 
 Inversion starts from a guide table (Chen & Asau 1974), so a draw takes about one comparison
-whatever the mean or the number of choices.
+whatever the mean or the number of choices. A Poisson mean that serves few draws needs no table.
 """
 
 import math
@@ -10,6 +10,8 @@ import numpy as np
 
 from bruchid.abm.compiling import inline_kernel, kernel
 from bruchid.abm.sampling.streams import uniform
+
+_WORTH_A_TABLE = 8  # Draws with one mean.
 
 
 @inline_kernel
@@ -94,33 +96,50 @@ def weight_table(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return table, guide
 
 
+@inline_kernel
+def poisson(mean: float, chance: float) -> int:
+    """The count that a table would give for `chance`, found by summing up to it.
+
+    That takes about √mean steps, which is little beside making the rows of such a brood.
+    """
+    count, length = poisson_span(mean)
+    last = count + length - 1
+    term = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1) if count else -mean)
+    total = term
+    while total <= chance and count < last:
+        count += 1
+        term *= mean / count
+        total += term
+    return count
+
+
 @kernel
-def poisson_counts(stream: np.uint64, means: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """A Poisson count for each row, with the mean of its class."""
-    counts = np.empty(classes.size, np.int64)
-    if means.size == 1:
-        lowest, table, guide = poisson_table(means[0])
-        for row in range(classes.size):
-            counts[row] = lowest + invert(table, guide, uniform(stream, row))
-        return counts
+def fill_poisson_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> None:
+    if counts.size < _WORTH_A_TABLE:
+        for row in range(counts.size):
+            counts[row] = poisson(mean, uniform(stream, row))
+        return
+    lowest, table, guide = poisson_table(mean)
+    for row in range(counts.size):
+        counts[row] = lowest + invert(table, guide, uniform(stream, row))
+
+
+@kernel
+def fill_poisson_counts_by_class(
+    stream: np.uint64, means: np.ndarray, classes: np.ndarray, counts: np.ndarray
+) -> None:
+    """A count for each row, with the mean of its class."""
     order, starts = sort_by_class(classes, means.size)
     for group in range(means.size):
-        if starts[group] < starts[group + 1]:
-            lowest, table, guide = poisson_table(means[group])
-            for row in order[starts[group] : starts[group + 1]]:
-                counts[row] = lowest + invert(table, guide, uniform(stream, row))
-    return counts
-
-
-@kernel
-def weighted_choices(stream: np.uint64, weights: np.ndarray, count: int) -> np.ndarray:
-    """`count` independent places in `weights`, each drawn by its share."""
-    chosen = np.zeros(count, np.int32)
-    if count > 0 and weights.size > 1:
-        table, guide = weight_table(weights)
-        for row in range(count):
-            chosen[row] = invert(table, guide, uniform(stream, row))
-    return chosen
+        members = range(np.uint64(starts[group]), np.uint64(starts[group + 1]))
+        if starts[group + 1] - starts[group] < _WORTH_A_TABLE:
+            for member in members:
+                counts[order[member]] = poisson(means[group], uniform(stream, order[member]))
+            continue
+        lowest, table, guide = poisson_table(means[group])
+        for member in members:
+            row = np.uint64(order[member])
+            counts[row] = lowest + invert(table, guide, uniform(stream, row))
 
 
 @kernel

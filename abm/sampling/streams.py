@@ -7,8 +7,11 @@ change a result, and loops over individuals vectorise.
 """
 
 import hashlib
+import math
 import secrets
+from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +23,7 @@ MAX_SEED = 2**63 - 1  # The largest whole number that TOML can hold.
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_UNUSED_SEED = np.random.SeedSequence(0)  # Without one, NumPy would stop to gather entropy.
 
 
 def resolve_seed(*candidates: int | None) -> int:
@@ -60,6 +64,17 @@ def uniform(stream: np.uint64, row: int) -> float:
 
 
 @inline_kernel
+def threshold_of(chance: float) -> int:
+    """For `comes_true`, which is quicker than comparing `uniform` with one chance many times."""
+    return math.ceil(min(chance, 1.0) * 2.0**53) if chance > 0 else 0
+
+
+@inline_kernel
+def comes_true(stream: np.uint64, row: int, threshold: int) -> bool:
+    return bool(np.int64(draw(stream, row) >> np.uint64(11)) < threshold)
+
+
+@inline_kernel
 def below(stream: np.uint64, row: int, count: int) -> np.uint64:
     """The same draw as a whole number in [0, count)."""
     return np.uint64(np.int64(uniform(stream, row) * count))
@@ -88,9 +103,47 @@ def stream(seed: int, replicate: int, step: int, name: str, use: int = 0) -> np.
     return np.uint64(_stream(seed, replicate, step, decision(name, use)))
 
 
+class StepStreams:
+    """The streams of one step, for each of some replicates."""
+
+    def __init__(self, seed: int, replicates: np.ndarray, step: int) -> None:
+        self._keys = _step_keys(seed, replicates, step)
+        self._uses: dict[str, Any] = {}
+
+    def next(self, name: str, among: np.ndarray | None = None) -> np.ndarray:
+        """Fresh streams for a decision. Only the replicates that `among` marks use theirs up."""
+        uses = self._uses.get(name, 0)
+        self._uses[name] = uses + (1 if among is None or among.all() else among)
+        if isinstance(uses, int):
+            return _branches(self._keys, decision(name, uses))
+        by_use = [_branches(self._keys, decision(name, use)) for use in range(uses.max() + 1)]
+        return np.array(by_use)[uses, np.arange(len(uses))]
+
+
 def generator(key: np.uint64) -> np.random.Generator:
     """A NumPy generator on a stream, for distributions that no kernel needs."""
-    return np.random.Generator(np.random.Philox(key=int(key)))
+    return next(generators(np.array([key])))
+
+
+def generators(keys: np.ndarray) -> Iterator[np.random.Generator]:
+    """One generator, set to each stream in turn, which is far quicker than making many."""
+    bits = np.random.Philox(_UNUSED_SEED)
+    shared = np.random.Generator(bits)
+    for key in keys.tolist():
+        bits.state = philox_state(key)
+        yield shared
+
+
+def philox_state(key: int) -> Any:
+    """The state of np.random.Philox(key=key)."""
+    return {
+        "bit_generator": "Philox",
+        "state": {"counter": (0, 0, 0, 0), "key": (key, 0)},
+        "buffer": (0, 0, 0, 0),
+        "buffer_pos": 4,
+        "has_uint32": 0,
+        "uinteger": 0,
+    }
 
 
 @kernel
@@ -100,6 +153,22 @@ def uniforms(key: np.uint64, count: int) -> np.ndarray:
     for row in range(count):
         numbers[row] = uniform(key, row)
     return numbers
+
+
+@kernel
+def _step_keys(seed: int, replicates: np.ndarray, step: int) -> np.ndarray:
+    keys = np.empty(replicates.size, np.uint64)
+    for place in range(keys.size):
+        keys[place] = step_key(seed, replicates[place], step)
+    return keys
+
+
+@kernel
+def _branches(keys: np.ndarray, label: int) -> np.ndarray:
+    streams = np.empty_like(keys)
+    for place in range(keys.size):
+        streams[place] = branch(keys[place], label)
+    return streams
 
 
 @kernel

@@ -4,35 +4,38 @@ import math
 
 import numpy as np
 
-from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import WEIGHT_UNIT, Cohort, Fate
+from bruchid.abm.population.rows import rows_of, value_for
 from bruchid.abm.sampling.streams import below, uniform
+from bruchid.abm.stages.rates import one_by_cage
 
 _LOST_CONTEST = Fate.LOST_CONTEST.value
 _CROWDED_OUT = Fate.CROWDED_OUT.value
-_TABULATED = 32  # Larvae in a bean, up to which the scramble's factor is looked up.
+_TABULATED = 64  # Larvae in a bean, up to which the scramble's factor is looked up.
 
 
-def contest(cage: Cage, larvae: Cohort, bean_size: float | np.ndarray = 1.0) -> None:
+def contest(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray = 1.0) -> None:
     """In each bean, one contest larva, drawn uniformly, kills the others.
 
     In a bean of size 1 it kills the scramble larvae too. `bean_size` may give one for each bean.
     """
-    _contest(cage.stream("contest"), *_tray(larvae, bean_size))
+    _contest(cage.streams("contest"), *_trays(cage, larvae, bean_size))
 
 
 def scramble(
-    cage: Cage, larvae: Cohort, crowding: float, bean_size: float | np.ndarray = 1.0
+    cage: Batch, larvae: Cohort, crowding: float | np.ndarray, bean_size: float | np.ndarray = 1.0
 ) -> None:
     """Each of a bean's y scramble larvae lives with chance exp(-β (y/k - 1)).
 
     k is the bean's size, less 1 beside a contest winner. Where the factor passes 1, the larva
     lives and carries the factor as its `weight`.
     """
-    weighted = bool(bean_size > 1 if isinstance(bean_size, float) else np.max(bean_size) > 1)
+    weighted = bean_size > 1 if isinstance(bean_size, float) else np.any(np.greater(bean_size, 1))
     weights = np.empty(len(larvae) if weighted else 0)
-    _scramble(cage.stream("scramble"), *_tray(larvae, bean_size), float(crowding), weights)
+    harm, trays = one_by_cage(cage, "crowding", crowding), _trays(cage, larvae, bean_size)
+    _scramble(cage.streams("scramble"), *trays, harm, weights)
     if weighted:
         larvae["weight"] = weights
 
@@ -51,10 +54,16 @@ def weight_of(factor: float) -> float:
     return math.floor(max(factor, 1.0) / WEIGHT_UNIT + 0.5) * WEIGHT_UNIT
 
 
-def _tray(larvae: Cohort, bean_size: float | np.ndarray) -> tuple[np.ndarray, ...]:
-    sizes = np.empty(larvae.beans)
+def _trays(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray) -> tuple[np.ndarray, ...]:
+    offsets, trays = cage.offsets_of(larvae), larvae.trays
+    if len(trays) != len(offsets):
+        raise ValueError("these larvae lie in no beans")
+    sizes = np.empty(trays[-1])
+    if isinstance(bean_size, np.ndarray) and bean_size.ndim == 2:
+        bean_size = np.resize(one_by_cage(cage, "bean_size", bean_size), cage.cages)
+        bean_size = bean_size.repeat(np.diff(trays))
     sizes[:] = bean_size
-    return larvae["bean"], larvae["contest"], larvae["fate"], sizes
+    return offsets, trays, larvae["bean"], larvae["contest"], larvae["fate"], sizes
 
 
 # A loop over each bean's few larvae would mispredict its end, so all loops here are flat.
@@ -65,27 +74,28 @@ def _running_counts(
     bean: np.ndarray, is_contest: np.ndarray, fates: np.ndarray, beans: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The living larvae in all the beans before each, and the living contest larvae."""
-    disorder = 0
+    disorder = np.int32(0)
     for row in range(1, bean.size):
-        disorder += bean[np.uint64(row)] < bean[np.uint64(row - 1)]
+        disorder = np.int32(disorder | (bean[np.uint64(row)] < bean[np.uint64(row - 1)]))
     if disorder or (bean.size and (bean[0] < 0 or bean[-1] >= beans)):
         raise ValueError("larvae must lie in the tray's beans, in order of bean")
-    living, rivals = np.zeros(beans + 1, np.int32), np.zeros(beans + 1, np.int32)
-    living_so_far = rivals_so_far = 0
+    # The two counts share a word, so each larva costs one sum and one write.
+    both, so_far = np.zeros(beans + 1, np.int64), 0
     for row in range(bean.size):
-        living_so_far += fates[row] == 0
-        rivals_so_far += is_contest[row] & (fates[row] == 0)
-        following = np.uint64(bean[row] + 1)
-        living[following], rivals[following] = living_so_far, rivals_so_far
-    for place in range(beans):
-        living[place + 1] = max(living[place], living[place + 1])
-        rivals[place + 1] = max(rivals[place], rivals[place + 1])
+        so_far += (fates[row] == 0) * (1 + (np.int64(is_contest[row]) << 32))
+        both[np.uint64(bean[row]) + np.uint64(1)] = so_far
+    living, rivals, latest = np.empty(beans + 1, np.int32), np.empty(beans + 1, np.int32), 0
+    for place in range(beans + 1):
+        latest = max(latest, both[place])
+        living[place], rivals[place] = latest & 0xFFFFFFFF, latest >> 32
     return living, rivals
 
 
 @kernel
 def _contest(
-    stream: np.uint64,
+    streams: np.ndarray,
+    offsets: np.ndarray,
+    trays: np.ndarray,
     bean: np.ndarray,
     is_contest: np.ndarray,
     fates: np.ndarray,
@@ -94,10 +104,11 @@ def _contest(
     rivals = _running_counts(bean, is_contest, fates, sizes.size)[1]
     # Each winner's place among all the living contest larvae.
     winners, deadly = np.empty(sizes.size, np.int64), np.empty(sizes.size, np.bool_)
-    for place in range(sizes.size):
-        here = rivals[place + 1] - rivals[place]
-        winners[place] = rivals[place] + np.int64(below(stream, place, here))
-        deadly[place] = (here > 0) & (sizes[place] <= 1)
+    for cage, stream in enumerate(streams):
+        for place in range(trays[cage], trays[cage + 1]):
+            here = rivals[place + 1] - rivals[place]
+            winners[place] = rivals[place] + np.int64(below(stream, place - trays[cage], here))
+            deadly[place] = (here > 0) & (sizes[place] <= 1)
     passed = 0
     for row in range(bean.size):
         home, alive = np.uint64(bean[row]), fates[row] == 0
@@ -108,28 +119,51 @@ def _contest(
 
 @kernel
 def _scramble(
-    stream: np.uint64,
+    streams: np.ndarray,
+    offsets: np.ndarray,
+    trays: np.ndarray,
     bean: np.ndarray,
     is_contest: np.ndarray,
     fates: np.ndarray,
     sizes: np.ndarray,
-    crowding: float,
+    crowdings: np.ndarray,
     weights: np.ndarray,
 ) -> None:
     living, rivals = _running_counts(bean, is_contest, fates, sizes.size)
-    usual_room = sizes[0] if sizes.size else 0.0
-    usual = np.array([scramble_factor(crowding, crowd, usual_room) for crowd in range(_TABULATED)])
     factors = np.empty(sizes.size)
-    for place in range(sizes.size):
-        winners = rivals[place + 1] - rivals[place]
-        crowd, room = living[place + 1] - living[place] - winners, sizes[place] - min(winners, 1)
-        if room == usual_room and crowd < _TABULATED:
-            factors[place] = usual[crowd]
-        else:
-            factors[place] = scramble_factor(crowding, crowd, room)
-    for row in range(weights.size):
-        scrambles = (fates[row] == 0) & ~is_contest[row]
-        weights[row] = weight_of(factors[np.uint64(bean[row])]) if scrambles else 1.0
+    # The last factor for each crowd, with and without a winner, and what it was worked out from.
+    known = np.full((_TABULATED, 2, 3), np.nan)
+    for cage in range(streams.size):
+        crowding = value_for(crowdings, cage, 0)
+        for place in range(trays[cage], trays[cage + 1]):
+            contestants = rivals[place + 1] - rivals[place]
+            crowd, winners = living[place + 1] - living[place] - contestants, min(contestants, 1)
+            room, entry = sizes[place] - winners, min(crowd, _TABULATED - 1)
+            same = (known[entry, winners, 0] == room) & (known[entry, winners, 1] == crowding)
+            if not same or entry == _TABULATED - 1:
+                known[entry, winners, 0], known[entry, winners, 1] = room, crowding
+                known[entry, winners, 2] = scramble_factor(crowding, crowd, room)
+            factors[place] = known[entry, winners, 2]
+    if weights.size:
+        by_bean = np.empty((sizes.size, 2))
+        for place in range(sizes.size):
+            by_bean[place, 0], by_bean[place, 1] = 1.0, weight_of(factors[place])
+        for row in range(weights.size):
+            scrambles = (fates[row] == 0) & ~is_contest[row]
+            weights[row] = by_bean[np.uint64(bean[row]), np.uint64(scrambles)]
+    for cage, stream in enumerate(streams):
+        rows = rows_of(offsets, cage)
+        _crowd_out(stream, factors, bean[rows], is_contest[rows], fates[rows])
+
+
+@borrowing_kernel
+def _crowd_out(
+    stream: np.uint64,
+    factors: np.ndarray,
+    bean: np.ndarray,
+    is_contest: np.ndarray,
+    fates: np.ndarray,
+) -> None:
     for row in range(bean.size):
-        unlucky = uniform(stream, row) >= factors[np.uint64(bean[row])]
-        fates[row] += _CROWDED_OUT * ((fates[row] == 0) & ~is_contest[row] & unlucky)
+        dies = uniform(stream, row) >= factors[np.uint64(bean[row])]
+        fates[row] += _CROWDED_OUT * ((fates[row] == 0) & ~is_contest[row] & dies)

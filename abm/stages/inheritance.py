@@ -2,42 +2,54 @@
 
 import numpy as np
 
-from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+from bruchid.abm.definition import formula
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.sampling.streams import uniform
+from bruchid.abm.population.rows import rows_of, rows_where_zero, value_for
+from bruchid.abm.sampling.streams import generators, uniform
+from bruchid.abm.stages.rates import by_cage, one_by_cage
 from bruchid.abm.stages.survival import befalls
 
 
-def mutate(cage: Cage, newborn: Cohort) -> None:
+def mutate(cage: Batch, newborn: Cohort) -> None:
     """Each may found a new type, as the scenario's [evolution] says.
 
     A mutant's trait is its parent's plus a normal step, clipped to the trait's range, and its
     other traits follow the trade-offs. Nothing happens unless this guild holds the evolving trait.
     """
-    scenario, evolution = cage.scenario, cage.scenario.evolution
-    if evolution is None or evolution.mutation_chance == 0:
+    evolution = cage.evolution
+    if not cage.mutates or cage.scenario.guild_of(evolution.trait) != newborn.guild:
         return
-    if scenario.guild_of(evolution.trait) != newborn.guild:
-        return
-    rows = befalls(cage, newborn, evolution.mutation_chance, "mutation").nonzero()[0]
+    struck = befalls(cage, newborn, evolution.mutation_chance, "mutation")
+    rows, starts = rows_where_zero(newborn.offsets, ~struck)
     if len(rows) == 0:
         return
-    steps = cage.generator("mutation step").normal(0, evolution.mutation_step, len(rows))
-    for row, step in zip(rows, steps, strict=True):
-        parent = int(newborn["lineage"][row])
-        inherited = cage.community.types(newborn.guild).row(parent)
-        value = min(max(inherited[evolution.trait] + float(step), evolution.low), evolution.high)
-        if value != inherited[evolution.trait]:
-            traits = scenario.vary(newborn.guild, inherited, {evolution.trait: value})
-            newborn["lineage"][row] = cage.add_mutant(newborn.guild, parent, traits)
+    types = cage.community.types(newborn.guild)
+    bounds = (by_cage(cage, v) for v in (evolution.mutation_step, evolution.low, evolution.high))
+    rows, cages, parents, traits = _mutants(
+        rows,
+        starts,
+        _normal_steps(cage, starts),
+        newborn["lineage"],
+        types.tables,
+        types.names.index(evolution.trait),
+        *bounds,
+        cage.exploded,
+    )
+    if len(rows):
+        _follow_trade_offs(cage, types.names, cages, traits)
+        newborn["lineage"][rows] = cage.add_mutants(newborn.guild, cages, parents, traits)
 
 
-def step_to_neighbours(cage: Cage, newborn: Cohort, chance: float, classes: int) -> None:
+def step_to_neighbours(
+    cage: Batch, newborn: Cohort, chance: float | np.ndarray, classes: int
+) -> None:
     """With `chance`, each of the first `classes` types steps up or down to the next, if any."""
-    stream = cage.stream("neighbour")
-    if chance > 0:
-        _step_all(stream, newborn["lineage"], newborn["fate"], chance, classes)
+    streams = cage.streams("neighbour")
+    if not (isinstance(chance, float) and chance == 0):
+        offsets, chances = cage.offsets_of(newborn), one_by_cage(cage, "chance", chance)
+        _step_all(streams, offsets, newborn["lineage"], newborn["fate"], chances, classes)
 
 
 @inline_kernel
@@ -48,10 +60,75 @@ def stepped(stream: np.uint64, row: int, lineage: int, chance: float, classes: i
     return max(lineage - 1, 0) if drawn < chance / 2 else min(lineage + 1, classes - 1)
 
 
-@kernel
-def _step_all(
-    stream: np.uint64, lineage: np.ndarray, fates: np.ndarray, chance: float, classes: int
+def _normal_steps(cage: Batch, starts: np.ndarray) -> np.ndarray:
+    firsts, ends = starts[:-1], starts[1:]
+    steps, among = np.empty(starts[-1]), firsts < ends
+    each = generators(cage.streams("mutation step", among)[among])
+    for first, end, generator in zip(
+        firsts[among].tolist(), ends[among].tolist(), each, strict=True
+    ):
+        generator.standard_normal(out=steps[first:end])
+    return steps
+
+
+def _follow_trade_offs(
+    cage: Batch, names: tuple[str, ...], cages: np.ndarray, traits: np.ndarray
 ) -> None:
-    for row in range(lineage.size):
-        if fates[row] == 0:
-            lineage[row] = stepped(stream, row, np.int64(lineage[row]), chance, classes)
+    if not cage.evolution.trade_offs:
+        return
+    constants = {
+        name: value[cages, 0] if isinstance(value, np.ndarray) else value
+        for name, value in cage.parameters
+        if isinstance(value, int | float | np.ndarray)
+    }
+    values = constants | dict(zip(names, traits.T, strict=True))
+    for trait, text in cage.evolution.trade_offs.items():
+        traits[:, names.index(trait)] = formula.evaluate_each(text, values)
+
+
+@kernel
+def _mutants(
+    rows: np.ndarray,
+    starts: np.ndarray,
+    normals: np.ndarray,
+    lineage: np.ndarray,
+    types: np.ndarray,
+    trait: int,
+    deviation: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    exploded: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The rows whose trait really changes: their cages, their parents' slots and new traits."""
+    changed, cages, parents = np.empty_like(rows), np.empty_like(rows), np.empty_like(rows)
+    traits, count = np.empty((rows.size, types.shape[2])), 0
+    for cage in range(starts.size - 1):
+        for place in range(starts[cage], starts[cage] if exploded[cage] else starts[cage + 1]):
+            parent = lineage[rows[place]]
+            if not 0 <= parent < types.shape[1]:
+                raise ValueError("an individual is of a type that the cage does not have")
+            value = types[cage, parent, trait] + value_for(deviation, cage, 0) * normals[place]
+            value = min(max(value, value_for(low, cage, 0)), value_for(high, cage, 0))
+            if value != types[cage, parent, trait]:
+                changed[count], cages[count], parents[count] = rows[place], cage, parent
+                for other in range(types.shape[2]):
+                    traits[count, other] = value if other == trait else types[cage, parent, other]
+                count += 1
+    return changed[:count], cages[:count], parents[:count], traits[:count]
+
+
+@borrowing_kernel
+def _step_all(
+    streams: np.ndarray,
+    offsets: np.ndarray,
+    lineages: np.ndarray,
+    fates: np.ndarray,
+    chances: np.ndarray,
+    classes: int,
+) -> None:
+    for cage, stream in enumerate(streams):
+        rows, chance = rows_of(offsets, cage), value_for(chances, cage, 0)
+        lineage, fate = lineages[rows], fates[rows]
+        for row in range(lineage.size if chance > 0 else 0):
+            if fate[row] == 0:
+                lineage[row] = stepped(stream, row, np.int64(lineage[row]), chance, classes)

@@ -1,62 +1,39 @@
-"""Births: Poisson eggs scattered over beans, or Poisson broods with no beans."""
+"""Poisson eggs scattered over beans."""
 
 import numpy as np
 
-from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.population.cage import Cage
-from bruchid.abm.population.cohort import Cohort, Fate, rows_with
-from bruchid.abm.sampling.samplers import (
-    invert,
-    poisson_counts,
-    poisson_table,
-    sort_by_class,
-    weight_table,
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.rows import (
+    gather,
+    repeat_rows,
+    rows_of,
+    rows_where_zero,
+    total_of,
+    value_for,
+    weigh_by_place,
 )
+from bruchid.abm.sampling.samplers import fill_poisson_counts, invert, sort_by_class, weight_table
 from bruchid.abm.sampling.streams import draw, uniform
-from bruchid.abm.stages.rates import Rate, by_class
+from bruchid.abm.stages.rates import Rate, one_by_cage, rates_of
 
 # One draw serves an egg: its top 31 bits pick the mother, and its low 31 its type and hatching.
 MOTHER_TICKS = 2.0**31
 TYPE_TICKS = 2.0**31
 
 _UNHATCHED = Fate.UNHATCHED.value
+_UNWEIGHTED = np.empty(0)
 
-
-def breed(cage: Cage, parents: Cohort, mean: Rate, by: np.ndarray | None = None) -> Cohort:
-    """Each living parent leaves Poisson(`mean`) offspring of its own lineage."""
-    mothers = draw_broods(cage, parents, rows_with(parents["fate"], 0), mean, "brood", by)
-    cage.drawn += len(mothers)
-    return Cohort(parents.guild, parents["lineage"].take(mothers), mothers=parents, mother=mothers)
-
-
-def draw_broods(
-    cage: Cage,
-    parents: Cohort,
-    rows: np.ndarray,
-    mean: Rate,
-    decision: str,
-    by: np.ndarray | None = None,
-) -> np.ndarray:
-    """Draw a Poisson brood for each of `rows`, and return each offspring's parent's row."""
-    means, classes = by_class(parents, mean, by)
-    stream = cage.stream(decision)
-    if len(rows) == 0:
-        return np.empty(0, np.int32)
-    if means.size == 1:
-        # Only the number of classes matters then.
-        classes, expected = classes[: len(rows)], means.item() * len(rows)
-    else:
-        classes = classes.take(rows)
-        expected = _sum_by_class(means, classes)
-    cage.make_room(expected)
-    return repeat_ascending(rows, poisson_counts(stream, means, classes))
+# What an egg takes from its mother: her row and lineage, and the bounds on its type tick.
+_ROW, _LINEAGE, _CONTEST_EGG_BELOW, _CONTEST_BELOW, _SCRAMBLE_FROM = range(5)
 
 
 def lay_eggs(
-    cage: Cage,
+    cage: Batch,
     mothers: Cohort,
     fecundity: Rate,
-    beans: float,
+    beans: float | np.ndarray,
     *,
     contest_chance: Rate = 0.0,
     contest_hatch: Rate = 1.0,
@@ -71,45 +48,38 @@ def lay_eggs(
     bean, then a mother for each egg. That writes memory in order. A fraction of a bean is a bean
     that is there with that chance, which keeps the expectation for any `beans`.
     """
+    offsets, lineage, fates = cage.offsets_of(mothers), mothers["lineage"], mothers["fate"]
+    weights, fecundities = mothers.columns.get("weight"), rates_of(cage, mothers, fecundity)
     types = len(cage.community.types(mothers.guild))
-    rates = (fecundity, contest_chance, contest_hatch, scramble_hatch)
-    fecundities, *chances = (_for_each_type(mothers, rate, types) for rate in rates)
-    expected = mothers.tally(types) * fecundities
-    total = sum_in_order(expected)
-    cage.make_room(max(total, total / beans, beans))
-    tray = beans_in_tray(cage.stream("spare bean"), beans)
-    clutches = _draw_clutches(cage.stream("clutch"), total / beans, tray)
-    living = rows_with(mothers["fate"], 0)
-    weights = mothers["weight"].take(living) if "weight" in mothers else np.empty(0)
-    lineage, mother, bean, is_contest, fate = _draw_eggs(
-        cage.stream("egg"), clutches, expected, living, mothers["lineage"], weights, *chances
+    if isinstance(fecundity, str):
+        weights = fecundities.each(offsets) * (1.0 if weights is None else weights)
+        expected = weigh_by_place(offsets, lineage, fates, weights, types)
+    else:
+        width = fecundities.table.shape[1]
+        expected = mothers.tallies(types if width == 1 else width) * fecundities.table
+    bean_counts = one_by_cage(cage, "beans", beans)
+    means, most = _eggs_per_bean(expected, bean_counts)
+    cage.make_room(most)
+    clutches, trays, starts = _draw_clutches(
+        cage.streams("spare bean"), cage.streams("clutch"), means, bean_counts, cage.exploded
     )
-    cage.drawn += len(lineage)
-    columns = {"mother": mother, "bean": bean, "contest": is_contest, "fate": fate}
-    return Cohort(mothers.guild, lineage, mothers=mothers, beans=tray, **columns)
-
-
-def _for_each_type(mothers: Cohort, rate: Rate, types: int) -> np.ndarray:
-    table = by_class(mothers, rate)[0]
-    if table.size == types:
-        return table
-    return table.repeat(types) if table.size == 1 else np.resize(table, types)
-
-
-@kernel
-def sum_in_order(numbers: np.ndarray) -> float:
-    total = 0.0
-    for number in numbers:
-        total += number
-    return total
-
-
-@kernel
-def _sum_by_class(table: np.ndarray, classes: np.ndarray) -> float:
-    total = 0.0
-    for row in range(classes.size):
-        total += table[np.uint64(classes[row])]
-    return total
+    lineage, mother, bean, is_contest, fate = _draw_eggs(
+        cage.streams("egg"),
+        clutches,
+        starts,
+        expected,
+        *rows_where_zero(offsets, fates),
+        lineage,
+        _UNWEIGHTED if weights is None else weights,
+        *rates_of(cage, mothers, contest_chance),
+        *rates_of(cage, mothers, contest_hatch),
+        *rates_of(cage, mothers, scramble_hatch),
+    )
+    columns = {"lineage": lineage, "mother": mother, "bean": bean, "contest": is_contest}
+    larvae = cage.newborn(mothers.guild, starts, columns | {"fate": fate})
+    larvae.mothers, larvae.beans, larvae.bean_offsets = mothers, len(clutches), trays
+    cage.eggs += larvae.lengths
+    return larvae
 
 
 @kernel
@@ -137,90 +107,173 @@ def hatching_bounds(q: float, contest_hatch: float, scramble_hatch: float) -> tu
 
 
 @kernel
-def _draw_clutches(stream: np.uint64, mean: float, beans: int) -> np.ndarray:
-    lowest, table, guide = poisson_table(mean)
-    clutches = np.empty(beans, np.int64)
-    for bean in range(beans):
-        clutches[bean] = lowest + invert(table, guide, uniform(stream, bean))
-    return clutches
+def _eggs_per_bean(expected: np.ndarray, beans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each cage; and the most of its eggs, its beans, and the eggs on a bean."""
+    means, most = np.empty(len(expected)), np.empty(len(expected))
+    for cage in range(len(expected)):
+        total, count = 0.0, value_for(beans, cage, 0)
+        if not count > 0:
+            raise ValueError("beans must be above 0")
+        for eggs in expected[cage]:
+            total += eggs
+        means[cage] = total / count
+        most[cage] = max(total, means[cage], count) if total == total else total
+    return means, most
+
+
+@kernel
+def _draw_clutches(
+    spare: np.ndarray,
+    streams: np.ndarray,
+    means: np.ndarray,
+    beans: np.ndarray,
+    exploded: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The eggs on each bean, the offsets of the beans, and those of the eggs."""
+    trays, starts = np.zeros(means.size + 1, np.int64), np.zeros(means.size + 1, np.int64)
+    for cage in range(means.size):
+        tray = 0 if exploded[cage] else beans_in_tray(spare[cage], value_for(beans, cage, 0))
+        trays[cage + 1] = trays[cage] + tray
+    clutches = np.empty(trays[-1], np.int32)
+    for cage in range(means.size):
+        own = clutches[rows_of(trays, cage)]
+        fill_poisson_counts(streams[cage], means[cage], own)
+        starts[cage + 1] = starts[cage] + total_of(own)
+    return clutches, trays, starts
 
 
 @kernel
 def _draw_eggs(
-    stream: np.uint64,
+    streams: np.ndarray,
     clutches: np.ndarray,
+    starts: np.ndarray,
     expected: np.ndarray,
     living: np.ndarray,
-    mothers_lineage: np.ndarray,
+    living_starts: np.ndarray,
+    lineages: np.ndarray,
     weights: np.ndarray,
-    q: np.ndarray,
+    qs: np.ndarray,
+    q_classes: np.ndarray,
     contest_hatch: np.ndarray,
+    contest_classes: np.ndarray,
     scramble_hatch: np.ndarray,
+    scramble_classes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    bean = repeat_ascending(np.arange(clutches.size), clutches)
-    lineage, mother = np.empty(bean.size, np.int32), np.empty(bean.size, np.int32)
-    is_contest, fate = np.empty(bean.size, np.bool_), np.empty(bean.size, np.uint8)
-    if bean.size == 0:
-        return lineage, mother, bean, is_contest, fate
-
-    if expected.size == 1 and weights.size == 0:
-        # With nothing to look up but the mother's row, the draws vectorise.
-        contest_below, scramble_from = hatching_bounds(q[0], contest_hatch[0], scramble_hatch[0])
-        contest_eggs_below = int(q[0] * TYPE_TICKS + 0.5)
-        for egg in range(bean.size):
-            bits = draw(stream, egg)
-            lineage[egg], mother[egg] = 0, int(mother_tick(bits) / MOTHER_TICKS * living.size)
-            is_contest[egg] = type_tick(bits) < contest_eggs_below
-            fate[egg] = _UNHATCHED * (
-                (type_tick(bits) >= contest_below) & (type_tick(bits) < scramble_from)
+    eggs = starts[-1]
+    bean = repeat_rows(np.arange(clutches.size), clutches, eggs)
+    lineage, mother = np.empty(eggs, np.int32), np.empty(eggs, np.int32)
+    is_contest, fate = np.empty(eggs, np.bool_), np.empty(eggs, np.uint8)
+    for cage, stream in enumerate(streams):
+        if starts[cage] == starts[cage + 1]:
+            continue
+        # Mothers stand on [0, 1) in order of lineage, each as wide as her share of the eggs.
+        rows, types = living[rows_of(living_starts, cage)], expected.shape[1]
+        firsts = np.array([0, rows.size])
+        if types > 1:
+            order, firsts = sort_by_class(gather(lineages, rows), types)
+            rows = gather(rows, order)
+        legacies = np.empty((rows.size, 5), np.uint32)
+        for place, row in enumerate(rows):
+            q = min(value_for(qs, cage, q_classes[row]), 1.0)
+            legacies[place, _ROW], legacies[place, _LINEAGE] = row, lineages[row]
+            legacies[place, _CONTEST_EGG_BELOW] = int(q * TYPE_TICKS + 0.5)
+            legacies[place, _CONTEST_BELOW], legacies[place, _SCRAMBLE_FROM] = hatching_bounds(
+                q,
+                min(value_for(contest_hatch, cage, contest_classes[row]), 1.0),
+                min(value_for(scramble_hatch, cage, scramble_classes[row]), 1.0),
             )
-        for egg in range(bean.size):
-            mother[egg] = living[np.uint64(mother[egg])]
-        return lineage, mother, bean, is_contest, fate
-
-    # Mothers stand on [0, 1) in order of lineage, each as wide as her share of the eggs.
-    table, guide = weight_table(expected)
-    order, starts = sort_by_class(mothers_lineage[living], expected.size)
-    running = np.zeros(weights.size + 1)
-    for place in range(weights.size):
-        running[place + 1] = running[place] + weights[order[place]]
-    lefts, bounds = np.zeros(expected.size), np.empty((expected.size, 3), np.int64)
-    for line in range(expected.size):
-        lefts[line] = table[line - 1] if line else 0.0
-        hatching = hatching_bounds(q[line], contest_hatch[line], scramble_hatch[line])
-        bounds[line, 0], bounds[line, 1] = hatching
-        bounds[line, 2] = int(q[line] * TYPE_TICKS + 0.5)
-
-    for egg in range(bean.size):
-        bits = draw(stream, egg)
-        position = mother_tick(bits) / MOTHER_TICKS
-        slot = np.uint64(invert(table, guide, position))
-        within = (position - lefts[slot]) / (table[slot] - lefts[slot])
-        first, end = starts[slot], starts[slot + np.uint64(1)]
+        # Until `_inherit`, these two columns hold each egg's two ticks.
+        own = rows_of(starts, cage)
+        places, ticks = mother[own], lineage[own]
+        _draw_ticks(stream, places, ticks)
         if weights.size:
-            reach = running[first] + within * (running[end] - running[first])
-            place = np.searchsorted(running, reach, side="right") - 1
+            _place_by_weight(places, expected[cage], firsts, gather(weights, rows))
+        elif types > 1:
+            _place_by_lineage(places, expected[cage], firsts)
         else:
-            place = first + int(within * (end - first))
-        lineage[egg] = slot
-        mother[egg] = living[np.uint64(order[np.uint64(min(place, end - 1))])]
-        is_contest[egg] = type_tick(bits) < bounds[slot, 2]
-        fate[egg] = _UNHATCHED * (
-            (type_tick(bits) >= bounds[slot, 0]) & (type_tick(bits) < bounds[slot, 1])
-        )
+            for egg in range(places.size):
+                places[egg] = np.int32(places[egg] / MOTHER_TICKS * rows.size)
+        _inherit(legacies, places, ticks, is_contest[own], fate[own])
     return lineage, mother, bean, is_contest, fate
 
 
+@borrowing_kernel
+def _draw_ticks(stream: np.uint64, mother_ticks: np.ndarray, type_ticks: np.ndarray) -> None:
+    for egg in range(mother_ticks.size):
+        bits = draw(stream, egg)
+        mother_ticks[egg], type_ticks[egg] = mother_tick(bits), type_tick(bits)
+
+
+@inline_kernel
+def _spans(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each lineage begins on [0, 1), and how wide it is."""
+    lefts, widths = np.zeros(table.size), np.empty(table.size)
+    for line in range(table.size):
+        lefts[line] = table[line - 1] if line else 0.0
+        widths[line] = table[line] - lefts[line]
+    return lefts, widths
+
+
 @kernel
-def repeat_ascending(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """np.repeat for ascending `values`, by marking and filling, as a loop per count mispredicts."""
-    repeated = np.zeros(counts.sum() + 1, np.int32)
-    start = np.uint64(0)
-    for place in range(values.size):
-        repeated[start] = values[place]
-        start += np.uint64(counts[place])
-    latest = np.int32(0)
-    for row in range(repeated.size):
-        latest = max(latest, repeated[row])
-        repeated[row] = latest
-    return repeated[:-1]
+def _place_by_lineage(ticks: np.ndarray, expected: np.ndarray, firsts: np.ndarray) -> None:
+    """Turn each egg's tick into its mother's place in the line."""
+    table, guide = weight_table(expected)
+    lefts, widths = _spans(table)
+    for egg in range(ticks.size):
+        position = ticks[egg] / MOTHER_TICKS
+        line = np.uint64(invert(table, guide, position))
+        first, end = firsts[line], firsts[line + np.uint64(1)]
+        within = (position - lefts[line]) / widths[line]
+        ticks[egg] = min(first + np.int64(within * (end - first)), end - 1)
+
+
+@kernel
+def _place_by_weight(
+    ticks: np.ndarray, expected: np.ndarray, firsts: np.ndarray, weights: np.ndarray
+) -> None:
+    """The same where mothers of one lineage differ in width."""
+    table, guide = weight_table(expected)
+    lefts, widths = _spans(table)
+    running = np.zeros(weights.size + 2)
+    for place in range(weights.size):
+        if not weights[place] >= 0:
+            raise ValueError("a weight must be 0 or more")
+        running[place + 1] = running[place] + weights[place]
+    running[-1] = np.inf
+    # For each equal slice of the summed weight, a mother who begins before it.
+    before, scale = np.zeros(4 * weights.size + 3, np.uint32), 4 * weights.size / running[-2]
+    for place in range(weights.size):
+        before[np.int64(running[place] * scale) + 1] = place
+    for part in range(1, before.size):
+        before[part] = max(before[part], before[part - 1])
+    one = np.uint64(1)
+    for egg in range(ticks.size):
+        position = ticks[egg] / MOTHER_TICKS
+        line = np.uint64(invert(table, guide, position))
+        first, end = np.uint64(firsts[line]), np.uint64(firsts[line + one])
+        within = (position - lefts[line]) / widths[line]
+        reach = running[first] + within * (running[end] - running[first])
+        mother = np.uint64(before[np.uint64(np.int64(reach * scale))])
+        mother += np.uint64(running[mother + one] <= reach)
+        while running[mother + one] <= reach:
+            mother += one
+        ticks[egg] = min(mother, end - one)
+
+
+@borrowing_kernel
+def _inherit(
+    legacies: np.ndarray,
+    mother: np.ndarray,
+    lineage: np.ndarray,
+    is_contest: np.ndarray,
+    fate: np.ndarray,
+) -> None:
+    """`mother` comes holding each one's place in `legacies`, and `lineage` the egg's type tick."""
+    for egg in range(mother.size):
+        place, tick = np.uint64(mother[egg]), np.uint32(lineage[egg])
+        mother[egg], lineage[egg] = legacies[place, _ROW], legacies[place, _LINEAGE]
+        is_contest[egg] = tick < legacies[place, _CONTEST_EGG_BELOW]
+        between = (tick >= legacies[place, _CONTEST_BELOW]) & (
+            tick < legacies[place, _SCRAMBLE_FROM]
+        )
+        fate[egg] = _UNHATCHED * between

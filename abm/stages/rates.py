@@ -1,53 +1,90 @@
 """Reading a stage's rate, which may be the same for all or differ among individuals."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from bruchid.abm.compiling import kernel
+from bruchid.abm.compiling import borrowing_kernel
+from bruchid.abm.errors import unknown_name
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.rows import look_up, reach
 
-Rate = float | np.ndarray
+# One number; an array by type, by cage or by both; or the name of a column of the cohort.
+Rate = float | np.ndarray | str
 
 
-def by_class(
-    cohort: Cohort, rate: Rate, by: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rate as a table, and each individual's place in it: `by`, or else its lineage.
+class Rates(NamedTuple):
+    table: np.ndarray  # (cage, class). A single row or column holds for all.
+    classes: np.ndarray  # Each individual's column in the table.
 
-    A table of one value holds for everybody.
-    """
-    table, classes = table_of(rate), cohort.columns["lineage"]
+    @classmethod
+    def for_rows(cls, cage: Batch, values: np.ndarray) -> "Rates":
+        return cls(table_of(cage, values), np.arange(len(values), dtype=np.int32))
+
+    def each(self, offsets: np.ndarray) -> np.ndarray:
+        """The value for each row."""
+        return look_up(offsets, self.table, self.classes)
+
+
+def rates_of(cage: Batch, cohort: Cohort, rate: Rate, by: np.ndarray | None = None) -> Rates:
+    """The rate as a table, and each individual's place in it: `by`, or else its lineage."""
+    if isinstance(rate, str):
+        if rate not in cohort:
+            raise unknown_name("column", rate, cohort.columns)
+        if cohort[rate].ndim != 1 or by is not None:
+            raise ValueError(f"the column {rate} must hold one number for each, and needs no `by`")
+        return Rates.for_rows(cage, cohort[rate])
+    table, classes = table_of(cage, rate), cohort.columns["lineage"]
     # Kernels do not check their bounds.
     if by is not None:
         if len(by) != len(classes):
             raise ValueError(f"`by` has {len(by)} values for {len(classes)} individuals")
         classes = np.ascontiguousarray(by, np.int32)
-    if table.size != 1 and _reach(classes) > table.size:
-        raise ValueError(f"a rate has {table.size} values, too few for the types that are here")
-    return table, classes
+    if (width := table.shape[1]) != 1:
+        if reach(classes) > width:
+            raise ValueError(f"a rate has {width} values, too few for the types that are here")
+        types = len(cage.community.types(cohort.guild))
+        # A rate worked out before this step's mutants came is still good for the others.
+        if by is None and not len(cage.began_with.types(cohort.guild)) <= width <= types:
+            raise ValueError(
+                f"a rate has {width} values, but the {cohort.guild} are of {types} type(s). For "
+                "a rate of each individual, store it as a column and give the column's name"
+            )
+    return Rates(table, classes)
 
 
-def table_of(rate: Rate) -> np.ndarray:
-    """One number or several, as an array of numbers that are all 0 or more."""
-    table = np.array(rate, dtype=float, ndmin=1)
-    # NumPy's reductions take microseconds to start, and a step reads dozens of rates.
-    if not (table.item() >= 0 if table.size == 1 else _none_negative(table)):
+def table_of(cage: Batch, rate: Rate) -> np.ndarray:
+    """One number or several, as a table of numbers that are all 0 or more."""
+    if isinstance(rate, float) and rate >= 0:
+        return np.array(rate, ndmin=2)
+    table = by_cage(cage, rate)
+    if not _none_negative(table, cage.exploded):
         raise ValueError(f"a rate or chance is {table[~(table >= 0)][0]}, but must be 0 or more")
     return table
 
 
-@kernel
-def _none_negative(table: np.ndarray) -> bool:
-    """False for NaN too."""
-    valid = 0
-    for value in table:
-        valid += value >= 0
-    return valid == table.size
+def by_cage(cage: Batch, values: Rate) -> np.ndarray:
+    """Any numbers as a table."""
+    table = np.array(values, float, ndmin=2, order="C")
+    if table.ndim > 2 or len(table) not in (1, cage.cages):
+        raise ValueError(f"a rate has the shape {table.shape}, but there are {cage.cages} cage(s)")
+    return table
 
 
-@kernel
-def _reach(classes: np.ndarray) -> int:
-    """The length that a table needs. A negative class needs more than any has."""
-    highest = np.uint32(0)
-    for row in range(classes.size):
-        highest = max(highest, np.uint32(classes[row]))
-    return int(np.int64(highest)) + 1 if classes.size else 0
+def one_by_cage(cage: Batch, name: str, value: float | np.ndarray) -> np.ndarray:
+    """A table of one column, for what cannot differ within a cage."""
+    table = by_cage(cage, value)
+    if table.shape[1] != 1:
+        raise ValueError(f"{name} must be one number for each cage, not {table.shape[1]}")
+    return table
+
+
+@borrowing_kernel
+def _none_negative(table: np.ndarray, exploded: np.ndarray) -> bool:
+    """False for NaN too. What is worked out for a cage that has exploded does not matter."""
+    invalid = 0
+    for cage in range(len(table)):
+        for value in table[cage]:
+            invalid += (not value >= 0) & (not (len(table) > 1 and exploded[cage]))
+    return invalid == 0

@@ -5,10 +5,18 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.population.buffers import unfilled_column
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.sampling.streams import mix, position_of
+from bruchid.abm.population.rows import (
+    offsets_of,
+    row_for,
+    rows_of,
+    rows_where_zero,
+    sums_by_cage,
+    value_for,
+)
+from bruchid.abm.sampling.streams import generators, mix, position_of
+from bruchid.abm.stages.rates import one_by_cage
 
 # From here on, one binomial draw for each mother costs less than one choice for each egg.
 _LARGE_BROOD = 10
@@ -16,28 +24,48 @@ _BLOCK = 4096
 
 
 def draw_offspring(
-    cage: Cage, parents: Cohort, count: int, mutation: float, neighbours: np.ndarray
+    cage: Batch,
+    parents: Cohort,
+    count: float | np.ndarray,
+    mutation: float | np.ndarray,
+    neighbours: np.ndarray,
 ) -> Cohort:
-    """Each of `count` offspring draws a living mother in proportion to her weight.
+    """Each of `count` offspring, rounded, draws a living mother in proportion to her weight.
 
-    With chance `mutation`, it is of one of the types in her type's row of `neighbours`. Types
-    past the last row breed true. Offspring come in order of mother, and like siblings in runs.
+    With chance `mutation`, it is of one of the types in her type's row of `neighbours`, which may
+    have a first axis for the cages. Types past the last row breed true. Offspring come in order
+    of mother, and like siblings in runs.
     """
-    living = np.flatnonzero(parents["fate"] == 0).astype(np.int32)
+    living, starts = rows_where_zero(cage.offsets_of(parents), parents["fate"])
     weights = parents["weight"].take(living) if "weight" in parents else np.ones(len(living))
-    count = count if weights.any() else 0
-    cage.make_room(count)
-    if count > _LARGE_BROOD * len(living):
-        broods = cage.generator("broods").multinomial(count, weights / weights.sum())
-    else:
-        broods = _small_broods(cage.stream("broods"), weights, count)
-    lineage, mother = (unfilled_column(cage, n, count, np.int32) for n in ("lineage", "mother"))
-    fate = unfilled_column(cage, "fate", count, np.uint8)
-    fate.fill(0)
-    stream = cage.stream("neighbour")
-    _unfold(stream, living, parents["lineage"], broods, mutation, neighbours, lineage, mother)
-    cage.drawn += count
-    return Cohort(parents.guild, lineage, mothers=parents, mother=mother, fate=fate)
+    wanted = np.rint(one_by_cage(cage, "count", count)[:, 0]) * (sums_by_cage(starts, weights) > 0)
+    cage.make_room(wanted)
+    counts = np.where(cage.exploded, 0, wanted).astype(np.int64)
+    streams, large = cage.streams("broods"), counts > _LARGE_BROOD * np.diff(starts)
+    broods = _small_broods(streams, starts, weights, counts * ~large)
+    for place, generator in zip(np.flatnonzero(large), generators(streams[large]), strict=True):
+        own = slice(starts[place], starts[place + 1])
+        broods[own] = generator.multinomial(counts[place], weights[own] / weights[own].sum())
+    offsets = offsets_of(counts)
+    kinds = {"lineage": np.int32, "mother": np.int32, "fate": np.uint8}
+    columns = {name: cage.buffers.unfilled(name, offsets[-1], kind) for name, kind in kinds.items()}
+    columns["fate"].fill(0)
+    _unfold(
+        cage.streams("neighbour"),
+        living,
+        starts,
+        parents["lineage"],
+        broods,
+        one_by_cage(cage, "mutation", mutation),
+        neighbours.reshape(-1, *neighbours.shape[-2:]),
+        offsets,
+        columns["lineage"],
+        columns["mother"],
+    )
+    young = cage.newborn(parents.guild, offsets, columns)
+    young.mothers = parents
+    cage.eggs += counts
+    return young
 
 
 @kernel
@@ -78,14 +106,24 @@ def _log_of_ratio(whole: np.float32) -> np.float32:
 
 
 @kernel
-def _small_broods(stream: np.uint64, weights: np.ndarray, count: int) -> np.ndarray:
+def _small_broods(
+    streams: np.ndarray, starts: np.ndarray, weights: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
+    broods = np.zeros(weights.size, np.int64)
+    for cage, count in enumerate(counts):
+        if count > 0:
+            own = rows_of(starts, cage)
+            _scatter(streams[cage], weights[own], count, broods[own])
+    return broods
+
+
+@kernel
+def _scatter(stream: np.uint64, weights: np.ndarray, count: int, broods: np.ndarray) -> None:
     """Mothers stand along a line, each as wide as her weight, and eggs fall on it at random.
 
     Running sums of exponential draws give the eggs' places already sorted.
     """
-    broods, gaps = np.zeros(weights.size, np.int64), np.empty(count + 2 - count % 2, np.float32)
-    if count == 0:
-        return broods
+    gaps = np.empty(count + 2 - count % 2, np.float32)
     fill_exponentials(stream, 0, gaps)
     length = width = 0.0
     for egg in range(count + 1):
@@ -99,11 +137,38 @@ def _small_broods(stream: np.uint64, weights: np.ndarray, count: int) -> np.ndar
             mother += 1
             reach += weights[mother] / width * length
         broods[mother] += 1
-    return broods
 
 
 @kernel
 def _unfold(
+    streams: np.ndarray,
+    rows: np.ndarray,
+    starts: np.ndarray,
+    lineages: np.ndarray,
+    broods: np.ndarray,
+    chances: np.ndarray,
+    neighbours: np.ndarray,
+    offsets: np.ndarray,
+    lineage: np.ndarray,
+    mother: np.ndarray,
+) -> None:
+    for cage, stream in enumerate(streams):
+        parents, eggs = rows_of(starts, cage), rows_of(offsets, cage)
+        chance, reached = value_for(chances, cage, 0), row_for(neighbours, cage)
+        _unfold_in_cage(
+            stream,
+            rows[parents],
+            lineages,
+            broods[parents],
+            chance,
+            reached,
+            lineage[eggs],
+            mother[eggs],
+        )
+
+
+@kernel
+def _unfold_in_cage(
     stream: np.uint64,
     rows: np.ndarray,
     lineages: np.ndarray,
@@ -127,7 +192,7 @@ def _unfold(
             while end == first:
                 place += 1
                 end += broods[place]
-            row, line, start = rows[place], lineages[rows[place]], np.uint64(first)
+            row, line, start = np.int32(rows[place]), lineages[rows[place]], np.uint64(first)
             first = min(end, block + _BLOCK)
             for egg in range(start, np.uint64(first)):
                 lineage[egg], mother[egg] = line, row

@@ -13,14 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.definition.system import GUILDS, Column, Compartment, Guild, Heads, Mean, Total
+from bruchid.abm.definition.system import GUILDS, Column, Compartment, Guild, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.state import maps
+from bruchid.abm.state.census import Census
 
 
 @dataclass(frozen=True)
 class Types:
-    """One guild's host lineages or wasp strains, a row each. Never changed in place."""
+    """One guild's host lineages or wasp strains, a row each. Never changed in place.
+
+    In a batch, each array has a first axis for the cages.
+    """
 
     names: tuple[str, ...]  # Of the traits.
     traits: np.ndarray  # (type, trait)
@@ -28,26 +32,26 @@ class Types:
     roots: np.ndarray  # The row of the starting type that each derives from.
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return self.ids.shape[-1]
 
     def __getitem__(self, trait: str) -> np.ndarray:
-        """One trait of every type."""
+        """A copy of one trait of every type."""
         if trait not in self.names:
             raise unknown_name("trait", trait, self.names)
-        return np.ascontiguousarray(self.traits[:, self.names.index(trait)])
+        return self.traits[..., self.names.index(trait)].copy()
+
+    @property
+    def tables(self) -> np.ndarray:
+        """The traits as (cage, type, trait), with one cage where all share them."""
+        return self.traits if self.traits.ndim == 3 else self.traits[None]
 
     def row(self, slot: int) -> dict[str, float]:
+        if self.traits.ndim == 3:
+            raise ValueError("in a batch, each cage has its own types. Read them by trait")
         return dict(zip(self.names, self.traits[slot].tolist(), strict=False))
 
-    def placing(self, slot: int, traits: Mapping[str, float], id: int, root: int) -> Types:
-        """A copy with this type in `slot`, which may be one past the end."""
-        size = max(len(self), slot + 1)
-        table = np.zeros((size, self.traits.shape[1]))
-        ids, roots = np.zeros(size, np.int64), np.zeros(size, np.int64)
-        table[: len(self)], ids[: len(self)], roots[: len(self)] = self.traits, self.ids, self.roots
-        table[slot, : len(self.names)] = [traits[name] for name in self.names]
-        ids[slot], roots[slot] = id, root
-        return Types(self.names, table, ids, roots)
+    def of_cage(self, cage: int) -> Types:
+        return Types(self.names, self.traits[cage], self.ids[cage], self.roots[cage])
 
     @classmethod
     def of(cls, names: tuple[str, ...], rows: list[Mapping[str, float]]) -> Types:
@@ -57,11 +61,15 @@ class Types:
 
 @dataclass(frozen=True)
 class Community:
-    """A scenario with a fixed list of types: the layout of a state, its census, and its map."""
+    """A scenario with a fixed list of types: the layout of a state, its census, and its map.
+
+    A batch's community has types by cage, and its states have the cages on their first axis.
+    """
 
     scenario: Scenario
     hosts: Types
     wasps: Types
+    counted: Census
 
     @classmethod
     def founding(cls, scenario: Scenario) -> Community:
@@ -70,32 +78,35 @@ class Community:
             Types.of(scenario.system.traits(guild), [k.traits for k in scenario.kinds(guild)])
             for guild in GUILDS
         )
-        return cls(scenario, hosts, wasps)
+        return cls(scenario, hosts, wasps, Census(scenario))
 
     def types(self, guild: Guild) -> Types:
         return self.hosts if guild == "hosts" else self.wasps
 
     def with_types(self, guild: Guild, types: Types) -> Community:
         hosts, wasps = (types, self.wasps) if guild == "hosts" else (self.hosts, types)
-        return Community(self.scenario, hosts, wasps)
+        return Community(self.scenario, hosts, wasps, self.counted)
 
-    @cached_property
+    @property
     def compartments(self) -> dict[str, Compartment]:
-        listed = self.scenario.system.compartments(self.scenario.parameters)
-        return {compartment.name: compartment for compartment in listed}
+        return self.counted.compartments
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.counted.columns
 
     @cached_property
-    def columns(self) -> tuple[Column, ...]:
-        return tuple(self.scenario.system.columns(self.scenario.parameters))
+    def shapes(self) -> dict[str, tuple[int, int]]:
+        """The number of types in each compartment, and of classes."""
+        return {n: (len(self.types(c.guild)), c.classes) for n, c in self.compartments.items()}
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
         """Where each compartment lies in a state."""
         blocks, first = {}, 0
-        for name, compartment in self.compartments.items():
-            width = compartment.classes * len(self.types(compartment.guild))
-            blocks[name] = slice(first, first + width)
-            first += width
+        for name, (types, classes) in self.shapes.items():
+            blocks[name] = slice(first, first + types * classes)
+            first += types * classes
         return blocks
 
     @cached_property
@@ -104,9 +115,8 @@ class Community:
 
     def block(self, states: np.ndarray, compartment: str) -> np.ndarray:
         """A view of one compartment in `states`, as (..., class, type)."""
-        described = self.compartments[compartment]
-        shape = (*states.shape[:-1], described.classes, len(self.types(described.guild)))
-        return states[..., self.blocks[compartment]].reshape(shape)
+        types, classes = self.shapes[compartment]
+        return states[..., self.blocks[compartment]].reshape(*states.shape[:-1], classes, types)
 
     def places(self, guild: Guild, slot: int) -> np.ndarray:
         """Every place in a state that belongs to one type."""
@@ -148,39 +158,39 @@ class Community:
 
     def weights(self, column: Total | Mean) -> np.ndarray:
         """1 at each place of a state that the column counts, else 0."""
-        counted = np.zeros(self.dimension)
+        counted = np.zeros((*self.hosts.ids.shape[:-1], self.dimension))
         for name in column.compartments:
             types = self.types(self.compartments[name].guild)
-            chosen = True if column.species is None else types["species"] == column.species
+            everyone = column.species is None
+            chosen = True if everyone else types["species"][..., None, :] == column.species
             self.block(counted, name)[:] = chosen
         return counted
 
     def trait_at_places(self, column: Mean) -> np.ndarray:
         """The column's trait at each place of a state that it counts, else 0."""
-        values = np.zeros(self.dimension)
+        values = np.zeros((*self.hosts.ids.shape[:-1], self.dimension))
         for name in column.compartments:
-            self.block(values, name)[:] = self.types(self.compartments[name].guild)[column.trait]
+            types = self.types(self.compartments[name].guild)
+            self.block(values, name)[:] = types[column.trait][..., None, :]
         return values * self.weights(column)
 
     def census(
-        self, states: np.ndarray, heads: np.ndarray | None = None, size: float = 1.0
+        self, states: np.ndarray, heads: np.ndarray | None = None, size: float | np.ndarray = 1.0
     ) -> dict[str, np.ndarray]:
         """The census columns of `states`. `heads` has the count in each compartment."""
-        census = {}
-        for column in self.columns:
-            if isinstance(column, Heads):
-                place = list(self.compartments).index(column.of)
-                missing = np.full(states.shape[:-1], np.nan)
-                census[column.name] = missing if heads is None else heads[..., place] / size
-                continue
-            total = weighted_sum(states, self.weights(column))
-            if isinstance(column, Total):
-                census[column.name] = total / size
-            else:
-                summed = weighted_sum(states, self.trait_at_places(column))
-                empty = np.full_like(total, np.nan)
-                census[column.name] = np.divide(summed, total, out=empty, where=total > 0)
-        return census
+        values = self.census_values(self._rows(states), heads, size)
+        shaped = values.reshape(len(values), *states.shape[:-1])
+        return dict(zip(self.counted.names, shaped, strict=True))
+
+    def census_values(
+        self, states: np.ndarray, heads: np.ndarray | None, size: float | np.ndarray
+    ) -> np.ndarray:
+        """The same as (column, cage, row)."""
+        hosts, wasps = self.hosts.tables, self.wasps.tables
+        states = states.reshape(len(hosts), -1, self.dimension)
+        if heads is not None:
+            heads = np.ascontiguousarray(heads).reshape(len(hosts), -1, len(self.compartments))
+        return self.counted.take(states, heads, np.array(size, float).ravel(), hosts, wasps)
 
     @cached_property
     def compiled(self) -> maps.CompiledMap:
@@ -207,9 +217,3 @@ class Community:
         if np.shape(states)[-1] != self.dimension:
             raise ValueError(f"a state has {self.dimension} numbers, not {np.shape(states)[-1]}")
         return np.ascontiguousarray(states, dtype=float).reshape(-1, self.dimension)
-
-
-def weighted_sum(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """states @ weights, summed in a fixed order so that no bit depends on the batch's shape."""
-    rows = np.ascontiguousarray(states, dtype=float).reshape(-1, weights.size)
-    return maps.dot_each(rows, weights).reshape(states.shape[:-1])

@@ -13,6 +13,7 @@ from bruchid.abm.errors import InputError
 from bruchid.abm.state.community import Community
 
 MOST_INDIVIDUALS = 2**31 - 1  # Rows are numbered with 32 bits.
+MOST_ROWS_IN_A_BATCH = 4 * 10**6  # Of several cages; a single one has its ceiling.
 BYTES_PER_INDIVIDUAL = 48  # A row of a cohort, and a stage's working arrays beside it.
 _BYTES_PER_CENSUS_VALUE = 32  # Eight, in the pieces, the joined table and the writer's copy.
 _LEAST_CEILING = 10**7

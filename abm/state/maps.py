@@ -167,10 +167,15 @@ def iterate(compiled: CompiledMap, starts: np.ndarray, steps: int) -> np.ndarray
 
 
 @kernel
-def dot_each(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    sums = np.zeros(states.shape[0])
-    for row in range(states.shape[0]):
-        for place in range(weights.size):
-            if weights[place] != 0:
-                sums[row] += states[row, place] * weights[place]
-    return sums
+def advance_by_cage(
+    compiled: CompiledMap, hosts: np.ndarray, wasps: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """The next states of (cage, row, state), where each cage has traits of its own."""
+    following = np.empty_like(states)
+    for cage in range(states.shape[0]):
+        own = CompiledMap(
+            compiled.address, compiled.parameters, hosts[cage], wasps[cage], compiled.table
+        )
+        for row in range(states.shape[1]):
+            advance(own, states[cage, row], following[cage, row])
+    return following

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Mean, Total
-from bruchid.abm.running.engine import Segment
+from bruchid.abm.running.segment import Segment
 from bruchid.abm.state.community import Community
 from bruchid.analysis.comparison.predictor import Predictor
 
@@ -81,32 +81,34 @@ class OneStepTest:
 
     def add_segment(self, segment: Segment) -> None:
         assert segment.reached is not None
-        replicates, steps, dimension = segment.reached.shape
-        self.add(
-            segment.community,
-            segment.numbers[:, :steps].reshape(-1, dimension),
-            segment.reached.reshape(-1, dimension),
-            np.tile(segment.steps[:steps] + 1, replicates),
-            np.repeat(segment.replicates, steps),
-        )
+        steps = segment.reached.shape[1]
+        happened = np.ones((len(segment.runs), steps), np.bool_)
+        happened[segment.exploded, segment.numbers.shape[1] - 1 :] = False
+        if happened.any():
+            transitions = segment.numbers[:, :steps], segment.reached
+            replicates = segment.runs.replicates
+            self.add(segment.community, *transitions, segment.first_step + 1, replicates, happened)
 
     def add(
         self,
         community: Community,
         before: np.ndarray,
         reached: np.ndarray,
-        steps: np.ndarray,
+        first_step: int,
         replicates: np.ndarray,
+        happened: np.ndarray | None = None,
     ) -> None:
-        """Rows of counts, the counts that each led to, and the steps at which they did."""
+        """Counts as (cage, step, state), and the counts that each led to, from `first_step` on."""
         size = community.scenario.size
         predictions = [p(community, before, size) for p in (self._predict, *self._probes.values())]
         states = np.stack([before, reached, *predictions])
-        values = np.empty((len(states), len(before), len(self._counted)))
+        values = np.empty((*states.shape[:3], len(self._counted)))
         for place, quantity in enumerate(self._counted):
-            values[..., place] = np.einsum("srd,rd->sr", states, _mask(community, quantity, before))
-        self._pending.append((replicates, steps, values))
-        self._pending_rows += len(before)
+            mask = _mask(community, quantity, before)
+            values[..., place] = np.einsum("scrd,crd->scr", states, mask)
+        cages, steps = np.nonzero(np.ones(before.shape[:2]) if happened is None else happened)
+        self._pending.append((replicates[cages], first_step + steps, values[:, cages, steps]))
+        self._pending_rows += len(cages)
         if self._pending_rows >= _ROWS_PER_FOLD:
             self._fold()
 
@@ -140,12 +142,9 @@ class OneStepTest:
     def residuals(self) -> pd.DataFrame:
         """Observed and predicted counts: replicate, step, quantity, observed, predicted."""
         self._fold()
-        columns = ["replicate", "step", "quantity", "observed", "predicted"]
-        return (
-            pd.concat(self._kept, ignore_index=True)
-            if self._kept
-            else pd.DataFrame(columns=columns)
-        )
+        if not self._kept:
+            return pd.DataFrame(columns=["replicate", "step", "quantity", "observed", "predicted"])
+        return pd.concat(self._kept).sort_values("replicate", kind="stable", ignore_index=True)
 
     def _z(self, total: np.ndarray, squares: np.ndarray) -> np.ndarray:
         variance = np.maximum(squares, self._least) + self._guard()
@@ -221,7 +220,7 @@ def _host_types(scenario: Scenario) -> list[Mapping[str, float]]:
     targets = (scenario.target_of(release) for release in scenario.releases)
     types += [traits for _, guild, traits in targets if guild == "hosts"]
     evolution = scenario.evolution
-    if evolution and evolution.mutation_chance > 0 and evolution.trait in types[0]:
+    if evolution and scenario.mutates and evolution.trait in types[0]:
         values = np.linspace(evolution.low, evolution.high, 21).tolist()
         types += [scenario.vary("hosts", types[0], {evolution.trait: value}) for value in values]
     return types
@@ -247,11 +246,11 @@ def _mask(community: Community, quantity: Total | Mean, before: np.ndarray) -> n
     A mean is a ratio, so the map does not give its expectation. What the map does give is the
     number who will be of the types now above the mean, which moves with selection just as well.
     """
-    counted = community.weights(quantity)
+    counted = community.weights(quantity)[..., None, :]
     if isinstance(quantity, Total):
         return np.broadcast_to(counted, before.shape)
-    trait = community.trait_at_places(quantity)
-    total = (before * counted).sum(axis=1, keepdims=True)
-    mean = (before * trait).sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
+    trait = community.trait_at_places(quantity)[..., None, :]
+    total = (before * counted).sum(axis=-1, keepdims=True)
+    mean = (before * trait).sum(axis=-1, keepdims=True) / np.where(total > 0, total, 1)
     # Rounding must not lift a lone type above itself.
     return counted * ((trait > mean + 1e-9 * np.abs(mean)) & (total > 0))

@@ -30,12 +30,12 @@ class Predictor:
         self._wasp_shifts = theirs.wasps.traits - ours.wasps.traits
 
     def __call__(self, community: Community, counts: np.ndarray, size: float) -> np.ndarray:
-        hosts, wasps = community.hosts, community.wasps
-        compiled = self._compiled._replace(
-            hosts=hosts.traits + self._host_shifts[hosts.roots],
-            wasps=wasps.traits + self._wasp_shifts[wasps.roots],
-        )
-        return maps.advance_each(compiled, counts / size) * size
+        """`counts` is (cage, step, state)."""
+        hosts = community.hosts.tables + self._host_shifts[community.hosts.roots]
+        wasps = community.wasps.tables + self._wasp_shifts[community.wasps.roots]
+        states = (counts / size).reshape(len(hosts), -1, counts.shape[-1])
+        following = maps.advance_by_cage(self._compiled, hosts, wasps, np.ascontiguousarray(states))
+        return following.reshape(counts.shape) * size
 
 
 def probes(agents: Scenario, believed: Scenario) -> dict[str, Predictor]:

@@ -2,20 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.stats import binomtest
 
+from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Guild
-from bruchid.abm.errors import Explosion, InputError
-from bruchid.abm.population.cage import Cage
-from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.errors import BatchTooLarge, Explosion, InputError
+from bruchid.abm.parallel import Progress, ordered_map
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import open_cages
+from bruchid.abm.running.batches import cut_into_batches, halves
+from bruchid.abm.running.engine import threads_for
+from bruchid.abm.sampling.streams import generators
 from bruchid.analysis.dynamics.attractor import Attractor
 from bruchid.analysis.dynamics.settling import releases_in_order
-from bruchid.analysis.evolution.traits import add_type, release_of, same_species
+from bruchid.analysis.evolution.traits import release_of, unused_name
 
 LOST, FIXED, UNDECIDED, EXPLODED = "lost", "fixed", "undecided", "exploded"
 ESTABLISHED_AT = 20  # Times the number released.
@@ -56,61 +62,93 @@ class Introduction:
     number: int
     steps: int
 
-    def run(self, seed: int, replicate: int) -> Trial:
-        cage = self._residents(seed, replicate)
-        slot = add_type(cage.pedigree, self.guild, "mutant", self.traits)
-        name = cage.pedigree.origins[self.guild][-1].name
-        arriving = self.number / cage.size
-        cage.release(release_of(cage.community, self.guild, name, self.traits, arriving))
-        kin = same_species(cage.community, self.guild, slot)
-        others = kin[kin != slot]
-        numbers: list[float] = []
-        established, residents = False, 0.0
-        while True:
-            by_type = cage.community.by_type(cage.state, self.guild)
-            mutants, rest = float(by_type[slot]), float(by_type[others].sum())
-            residents = residents if numbers else rest
-            numbers.append(mutants)
-            # With no residents to replace, a mutant has taken over once it is established.
-            established |= mutants >= ESTABLISHED_AT * self.number
-            if mutants == 0:
-                return Trial(LOST, established, residents, numbers)
-            if rest == 0 and (residents > 0 or established):
-                return Trial(FIXED, True, residents, numbers)
-            if len(numbers) > self.steps:
-                return Trial(UNDECIDED, established, residents, numbers)
-            try:
-                cage.run_step()
-            except Explosion:
-                return Trial(EXPLODED, established, residents, numbers)
-
-    def _residents(self, seed: int, replicate: int) -> Cage:
-        """A cage stocked from a random state of the attractor, with no mutation or release."""
+    def run(self, seed: int, replicates: int, jobs: int, progress: Progress | None) -> list[Trial]:
         changes = {"evolution.mutation_chance": 0} if self.scenario.evolution else {}
-        cage = Cage(self.scenario.replace(changes, releases=[]), seed, replicate)
-        for release in releases_in_order(self.scenario):
-            cage.pedigree.admit(release)
-        generator = cage.generator("residents")
-        expected = generator.choice(self.attractor.states) * cage.size
-        counts = np.floor(np.maximum(expected, 0) + generator.random(expected.size))
+        plain = self.scenario.replace(changes, releases=[])
+        batches, trials = cut_into_batches(Runs.of(plain, range(replicates))), list[Trial]()
+        for some in ordered_map(partial(self._try, seed), batches, threads_for(plain, jobs)):
+            trials += some
+            if progress:
+                progress(len(trials), replicates)
+        return trials
+
+    def _try(self, seed: int, runs: Runs) -> list[Trial]:
         try:
-            cage.make_room(counts.sum())
-            for name, compartment in cage.community.compartments.items():
-                block = cage.community.block(counts, name).astype(np.int64)
-                group, lineage = np.indices(block.shape, np.int32).reshape(2, -1)
-                classes = {"group": group.repeat(block.ravel())} if len(block) > 1 else {}
-                rows = lineage.repeat(block.ravel())
-                cage[name] = Cohort(compartment.guild, rows, mothers=None, beans=0, **classes)
-            cage.recount()
-            for _ in range(SETTLING_IN):
-                cage.run_step()
-            cage.make_room(self.number)
-        except Explosion:
+            return self._introduce(self._residents(seed, runs))
+        except BatchTooLarge:
+            return [trial for half in halves(len(runs)) for trial in self._try(seed, runs[half])]
+
+    def _introduce(self, batch: Batch) -> list[Trial]:
+        guild, cages = self.guild, np.arange(batch.cages)
+        name = unused_name(batch.pedigree, guild, "mutant")
+        arriving = release_of(batch.community, guild, name, self.traits, self.number / batch.size)
+        slots = batch.release(arriving)
+        residents = self._count(batch, slots)[1]
+        courses: list[list[float]] = [[] for _ in cages]
+        fates, established = np.full(batch.cages, "", object), np.zeros(batch.cages, np.bool_)
+        for step in range(self.steps + 1):
+            mutants, rest = self._count(batch, slots[cages])
+            for cage, number in zip(cages.tolist(), mutants.tolist(), strict=True):
+                courses[cage].append(number)
+            established[cages] |= mutants >= ESTABLISHED_AT * self.number
+            # With no residents to replace, a mutant has taken over once it is established.
+            fixed = (mutants > 0) & (rest == 0) & ((residents[cages] > 0) | established[cages])
+            established[cages] |= fixed
+            fates[cages[mutants == 0]], fates[cages[fixed]] = LOST, FIXED
+            batch, cages = _without(batch, cages, fixed | (mutants == 0))
+            if step == self.steps or len(cages) == 0:
+                break
+            exploded = _step(batch)
+            fates[cages[exploded]] = EXPLODED
+            batch, cages = _without(batch, cages, exploded)
+            if len(cages) == 0:
+                break
+        fates[cages] = UNDECIDED
+        return list(map(Trial, fates, established.tolist(), residents.tolist(), courses))
+
+    def _count(self, batch: Batch, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In each cage, the mutants and the rest of their species."""
+        numbers, types = (
+            batch.community.by_type(batch.states, self.guild),
+            batch.community.types(self.guild),
+        )
+        is_mutant = np.arange(len(types)) == slots[:, None]
+        is_kin = types["species"] == self.traits["species"] if "species" in types.names else True
+        return numbers[is_mutant], (numbers * (is_kin & ~is_mutant)).sum(axis=1)
+
+    def _residents(self, seed: int, runs: Runs) -> Batch:
+        """Cages stocked from random states of the attractor."""
+        batch = open_cages(runs, seed)
+        for release in releases_in_order(self.scenario):
+            batch.pedigree.admit(release)
+        counts = np.empty((batch.cages, batch.community.dimension))
+        for cage, generator in enumerate(generators(batch.streams("residents"))):
+            expected = generator.choice(self.attractor.states) * batch.size
+            counts[cage] = np.floor(np.maximum(expected, 0) + generator.random(expected.size))
+        fits = max(counts.sum(axis=1).max(), self.number) <= batch.ceiling
+        if fits:
+            batch.make_room(counts.sum(axis=1))
+            batch.stock(counts)
+        if not fits or any(_step(batch).any() for _ in range(SETTLING_IN)):
             raise InputError(
-                f"the residents or the mutants pass the ceiling of {cage.ceiling:,} individuals. "
+                f"the residents or the mutants pass the ceiling of {batch.ceiling:,} individuals. "
                 "Lower the size or the number of mutants, or raise the setting `ceiling`."
-            ) from None
-        return cage
+            )
+        return batch
+
+
+def _step(batch: Batch) -> np.ndarray:
+    """Run a step, and say which cages exploded."""
+    try:
+        batch.run_step()
+    except Explosion:
+        return np.ones(batch.cages, np.bool_)
+    return batch.exploded
+
+
+def _without(batch: Batch, cages: np.ndarray, done: np.ndarray) -> tuple[Batch, np.ndarray]:
+    going = np.flatnonzero(~done)
+    return batch.take(going) if 0 < len(going) < len(cages) else batch, cages[going]
 
 
 def tabulate(trials: list[Trial]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -13,9 +13,10 @@ from bruchid.abm.definition.scenario import Evolution, Scenario
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
-from bruchid.abm.population.cage import require_agents
-from bruchid.abm.running.engine import ENGINES, Engine, Segment
+from bruchid.abm.population.batch import require_agents
+from bruchid.abm.running.engine import ENGINES, Engine
 from bruchid.abm.running.recording import Tables, record
+from bruchid.abm.running.segment import Segment
 from bruchid.abm.running.simulation import Result, simulate
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
@@ -145,7 +146,7 @@ def evolve(
     if engine != "agents":
 
         def follow(path: int) -> list[Segment]:
-            return list(substitute(scenario, starts[path], supply, seed, path))
+            return substitute(scenario, starts[path], supply, seed, path)
 
         followed = in_threads(follow, range(len(starts)), jobs, None if run else progress)
         paths = species.history(record(part for path in followed for part in path), "mutation")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +14,7 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
-from bruchid.abm.population.cage import require_agents
+from bruchid.abm.population.batch import require_agents
 from bruchid.abm.running.engine import ENGINES, Engine
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
@@ -27,7 +26,6 @@ from bruchid.analysis.dynamics.attractor import (
     find_attractor,
 )
 from bruchid.analysis.dynamics.averages import WINDOWS, mean_and_error
-from bruchid.analysis.dynamics.grids import in_threads
 from bruchid.analysis.dynamics.settling import after_releases
 from bruchid.analysis.evolution import establishment
 from bruchid.analysis.evolution.establishment import Introduction, Proportion
@@ -40,7 +38,6 @@ if TYPE_CHECKING:
 _MOST_STEPS, _MOST_REPLICATES = 10**6, 10**6
 _NO_GROWTH = 1e-8
 _ENTERING_SHARE = 1e-4
-_WORTH_A_THREAD = 50_000
 
 
 @dataclass(frozen=True)
@@ -136,8 +133,7 @@ def invade(
     limits.ceiling(scenario)
     invasion, attractor = _in_the_map(scenario, guild, mutant, None)
     introduction = Introduction(scenario, attractor, guild, invasion.mutant, number, steps)
-    threads = threads if limits.first_step(scenario) > _WORTH_A_THREAD else 1
-    trials = in_threads(partial(introduction.run, seed), range(count), threads, progress)
+    trials = introduction.run(seed, count, threads, progress)
     fates, courses = establishment.tabulate(trials)
     return replace(
         invasion,

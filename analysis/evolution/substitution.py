@@ -1,12 +1,13 @@
 """Mutation and substitution in the map: one mutant at a time, each given time to spread."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.running.engine import Segment
+from bruchid.abm.running.segment import Segment
 from bruchid.abm.sampling import streams
 from bruchid.analysis.dynamics.settling import NEGLIGIBLE, UNBOUNDED, after_releases, settle
 from bruchid.analysis.evolution import traits
@@ -25,11 +26,18 @@ class Supply:
 
 def substitute(
     scenario: Scenario, start: float | None, supply: Supply, seed: int, path: int
-) -> Iterator[Segment]:
+) -> list[Segment]:
     """The state as each mutant enters, with mutations counted in place of steps.
 
     The species begins as one type with the trait `start`, or as the scenario has it if None.
     """
+    *earlier, last = _arrivals(scenario, start, supply, seed, path)
+    return [*earlier, replace(last, ended=np.array([True]))]
+
+
+def _arrivals(
+    scenario: Scenario, start: float | None, supply: Supply, seed: int, path: int
+) -> Iterator[Segment]:
     evolution = traits.evolution_of(scenario)
     trait, guild = evolution.trait, scenario.guild_of(evolution.trait)
     pedigree, state, _ = after_releases(scenario)
@@ -46,8 +54,7 @@ def substitute(
     negligible = NEGLIGIBLE * float(np.abs(state).max())
 
     def seen(mutation: int) -> Segment:
-        numbers = state[None, None].copy()
-        return Segment(pedigree.community, np.array([path]), mutation, numbers, 1, pedigree.origins)
+        return Segment.of_map(Runs.of(scenario, [path]), pedigree, mutation, state[None].copy())
 
     yield seen(0)
     for mutation in range(1, supply.mutations + 1):

@@ -83,10 +83,15 @@ def release_of(
 
 def add_type(pedigree: Pedigree, guild: Guild, name: str, traits: Mapping[str, float]) -> int:
     """A new slot, even if a type with these traits is there already."""
-    taken = {origin.name for origin in pedigree.origins[guild]}
+    name = unused_name(pedigree, guild, name)
+    return int(pedigree.admit(release_of(pedigree.community, guild, name, traits))[1][0])
+
+
+def unused_name(pedigree: Pedigree, guild: Guild, name: str) -> str:
+    taken = {kind.name for kind in pedigree.tables[guild].labels}
     while name in taken:
         name += "'"
-    return pedigree.admit(release_of(pedigree.community, guild, name, traits))[1]
+    return name
 
 
 def leading_type(community: Community, state: np.ndarray, guild: Guild) -> int:

@@ -35,7 +35,7 @@ class RunningVerdict:
         self.latest: Look | None = None
 
     def add(self, community: Community, before: np.ndarray, reached: np.ndarray, step: int) -> None:
-        self._test.add(community, before[None], reached[None], np.array([step]), np.array([0]))
+        self._test.add(community, before[None, None], reached[None, None], step, np.array([0]))
         self._looks += 1
         checks = self._test.verdict().checks
         if checks.empty:

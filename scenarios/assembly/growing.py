@@ -1,90 +1,85 @@
 """The end of a step: the young grow older or emerge, and adults live on and disperse."""
 
+import copy
+
 import numpy as np
 
 from bruchid.abm import stages
 from bruchid.abm.compiling import kernel
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.rows import rows_of, rows_where_zero
 from bruchid.abm.sampling.streams import below, uniform
 from bruchid.abm.stages.inheritance import stepped
 from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
 
+_EMERGES, _STAYS = 1, 2
+
 
 def grow_larvae(
-    cage: Cage, p: AssemblyParameters, habits: Habits, brood: Cohort, older: Cohort
+    cage: Batch, p: AssemblyParameters, habits: Habits, brood: Cohort, older: Cohort
 ) -> tuple[Cohort, Cohort]:
     """The new adults, and the larvae that stay. Those left in the oldest dish go out with it."""
-    hosts = habits.hosts
-    young = _pooled([brood, older], [0, p.patches])
-    emerging, staying = _develop(
-        cage.stream("development"),
+    a_step_on = copy.copy(older)
+    a_step_on.columns = older.columns | {"group": older["group"] + np.int32(p.patches)}
+    young, older.moved_on = Cohort.pool([brood, a_step_on]), True
+    outcomes = _develop(
+        cage.streams("development"),
+        young.offsets,
         young["lineage"],
         young["group"],
         young["fate"],
-        hosts["development"],
-        hosts["mortality"],
+        habits.hosts["development"],
+        habits.hosts["mortality"],
         p.patches,
         p.dishes,
     )
-    return _rows_of(young, emerging), _rows_of(young, staying)
+    return _where(young, outcomes == _EMERGES), _where(young, outcomes == _STAYS)
 
 
 def grow_wasps(p: AssemblyParameters, born: list[Cohort], pupae: Cohort) -> tuple[Cohort, Cohort]:
     """The new adults, and the young that have still to wait."""
-    young = _pooled([pupae, *born], [0] * (1 + len(born)))
-    emerging, staying = _count_down(young["group"], young["fate"], p.patches)
-    return _rows_of(young, emerging), _rows_of(young, staying)
+    young = Cohort.join([pupae, *born])
+    waiting = young["group"] >= p.patches
+    emerged, staying = _where(young, ~waiting), _where(young, waiting)
+    staying["group"] -= p.patches
+    return emerged, staying
 
 
-def join_adults(cage: Cage, p: AssemblyParameters, adults: Cohort, emerged: Cohort) -> Cohort:
+def join_adults(cage: Batch, p: AssemblyParameters, adults: Cohort, emerged: Cohort) -> Cohort:
     """The newly emerged mutate and join the adults that live on; then any may change patch."""
-    if len(adults) + len(emerged) == 0:
-        return emerged
     habits = getattr(Habits.of(cage), adults.guild)
+    has_any = (adults.lengths + emerged.lengths) > 0
     if habits["mutation_rate"].any():
+        streams = cage.streams("neighbour", has_any & habits["mutation_rate"].any(axis=1))
         ladder = habits["first_class"], habits["classes"], habits["mutation_rate"]
-        _step_within_species(cage.stream("neighbour"), emerged["lineage"], *ladder)
+        _step_within_species(streams, emerged.offsets, emerged["lineage"], *ladder)
     stages.mutate(cage, emerged)
     habits = getattr(Habits.of(cage), adults.guild)
-    everyone = _pooled([adults, emerged], [0, 0])
-    staying = _live_and_move(
-        cage.stream("adults"),
+    everyone = Cohort.pool([adults, emerged])
+    lives = _live_and_move(
+        cage.streams("adults", has_any),
+        everyone.offsets,
         everyone["lineage"],
         everyone["group"],
         everyone["fate"],
-        len(adults),
+        adults.lengths,
         habits["adult_survival"],
         habits["dispersal"],
         p.patches,
     )
-    return _rows_of(everyone, staying)
+    return _where(everyone, lives)
 
 
-def _pooled(parts: list[Cohort], shifts: list[int]) -> Cohort:
-    """All rows of the parts, living or not, with each part's groups shifted."""
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in ("lineage", "fate")}
-    groups = [
-        part["group"] + shift if shift else part["group"]
-        for part, shift in zip(parts, shifts, strict=True)
-    ]
-    if any("weight" in part for part in parts):
-        weights = [part["weight"] if "weight" in part else np.ones(len(part)) for part in parts]
-        columns["weight"] = np.concatenate(weights)
-    for part in parts:
-        part.moved_on = True
-    return Cohort(parts[0].guild, group=np.concatenate(groups), mothers=None, beans=0, **columns)
-
-
-def _rows_of(cohort: Cohort, rows: np.ndarray) -> Cohort:
-    columns = {name: column.take(rows) for name, column in cohort.columns.items()}
-    return Cohort(cohort.guild, mothers=None, beans=0, **columns)
+def _where(cohort: Cohort, chosen: np.ndarray) -> Cohort:
+    return cohort.select(*rows_where_zero(cohort.offsets, ~chosen))
 
 
 @kernel
 def _develop(
-    stream: np.uint64,
+    streams: np.ndarray,
+    offsets: np.ndarray,
     lineage: np.ndarray,
     group: np.ndarray,
     fates: np.ndarray,
@@ -92,73 +87,60 @@ def _develop(
     mortality: np.ndarray,
     patches: int,
     dishes: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    emerging, staying = np.empty(fates.size, np.int64), np.empty(fates.size, np.int64)
-    emerged = stayed = 0
-    for row in range(fates.size):
-        if fates[row] != 0:
-            continue
-        age, line = group[row] // patches + 1, lineage[row]
-        # With a fraction of a step to go, that fraction of the larvae take a whole step more.
-        if uniform(stream, 2 * row) >= development[line] - age:
-            if uniform(stream, 2 * row + 1) >= mortality[line]:
-                group[row] %= patches
-                emerging[emerged] = row
-                emerged += 1
-        elif age < dishes:
-            staying[stayed] = row
-            stayed += 1
-    return emerging[:emerged], staying[:stayed]
-
-
-@kernel
-def _count_down(
-    group: np.ndarray, fates: np.ndarray, patches: int
-) -> tuple[np.ndarray, np.ndarray]:
-    emerging, staying = np.empty(fates.size, np.int64), np.empty(fates.size, np.int64)
-    emerged = stayed = 0
-    for row in range(fates.size):
-        if fates[row] == 0 and group[row] < patches:
-            emerging[emerged] = row
-            emerged += 1
-        elif fates[row] == 0:
-            group[row] -= patches
-            staying[stayed] = row
-            stayed += 1
-    return emerging[:emerged], staying[:stayed]
+) -> np.ndarray:
+    outcomes = np.zeros(fates.size, np.uint8)
+    living, starts = rows_where_zero(offsets, fates)
+    for cage, stream in enumerate(streams):
+        for row in living[rows_of(starts, cage)]:
+            own, line = row - offsets[cage], lineage[row]
+            age = np.uint32(group[row]) // np.uint32(patches) + 1
+            # With a fraction of a step to go, that fraction of the larvae take a whole step more.
+            if uniform(stream, 2 * own) >= development[cage, line] - age:
+                if uniform(stream, 2 * own + 1) >= mortality[cage, line]:
+                    group[row] -= (age - 1) * patches
+                    outcomes[row] = _EMERGES
+            elif age < dishes:
+                outcomes[row] = _STAYS
+    return outcomes
 
 
 @kernel
 def _step_within_species(
-    stream: np.uint64,
-    lineage: np.ndarray,
+    streams: np.ndarray,
+    offsets: np.ndarray,
+    lineages: np.ndarray,
     first: np.ndarray,
     classes: np.ndarray,
     chance: np.ndarray,
 ) -> None:
-    for row, line in enumerate(lineage):
-        rung = stepped(stream, row, line - first[line], chance[line], classes[line])
-        lineage[row] = first[line] + rung
+    for cage, stream in enumerate(streams):
+        lineage = lineages[rows_of(offsets, cage)]
+        for row, line in enumerate(lineage):
+            lowest = first[cage, line]
+            rung = stepped(stream, row, line - lowest, chance[cage, line], classes[cage, line])
+            lineage[row] = lowest + rung
 
 
 @kernel
 def _live_and_move(
-    stream: np.uint64,
+    streams: np.ndarray,
+    offsets: np.ndarray,
     lineage: np.ndarray,
     patch: np.ndarray,
     fates: np.ndarray,
-    old: int,
+    old: np.ndarray,
     survival: np.ndarray,
     dispersal: np.ndarray,
     patches: int,
 ) -> np.ndarray:
-    living, count = np.empty(fates.size, np.int64), 0
-    for row, line in enumerate(lineage):
-        if fates[row] != 0 or (row < old and uniform(stream, 3 * row) >= survival[line]):
-            continue
-        if patches > 1 and uniform(stream, 3 * row + 1) < dispersal[line]:
-            hop = 1 + np.int64(below(stream, 3 * row + 2, patches - 1))
-            patch[row] = (patch[row] + hop) % patches
-        living[count] = row
-        count += 1
-    return living[:count]
+    """Each cage's first `old` rows were adults already."""
+    lives = np.zeros(fates.size, np.bool_)
+    for cage, stream in enumerate(streams):
+        for row in range(offsets[cage], offsets[cage + 1]):
+            own, line = row - offsets[cage], lineage[row]
+            spared = (own >= old[cage]) | (uniform(stream, 3 * own) < survival[cage, line])
+            lives[row] = (fates[row] == 0) & spared
+            if patches > 1 and uniform(stream, 3 * own + 1) < dispersal[cage, line]:
+                hop = 1 + np.int64(below(stream, 3 * own + 2, patches - 1))
+                patch[row] = (patch[row] + hop) % patches
+    return lives

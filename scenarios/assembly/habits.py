@@ -1,11 +1,13 @@
-"""What the individuals of `assembly` need to know, as an array with a value for each type."""
+"""What the individuals of `assembly` need to know, as arrays by cage and type."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.state.community import Community, Types
 from bruchid.scenarios.assembly.parameters import AssemblyParameters, Species, Wasp
 
@@ -13,48 +15,66 @@ from bruchid.scenarios.assembly.parameters import AssemblyParameters, Species, W
 _NO_WASP = Wasp(name="none", attack=0, adult_survival=0)
 
 
+def side_by_side(values: Iterable[Any], cages: int) -> np.ndarray:
+    """Parameters, each one number or one by cage, as the columns of a table."""
+    return np.concatenate([np.full((cages, 1), value) for value in values], axis=1)
+
+
 class GuildHabits(dict[str, np.ndarray]):
     """`habits["dispersal"]` has the trait, or else the species' parameter, of each type."""
 
     def __init__(self, types: Types, species: Sequence[Species]) -> None:
-        super().__init__({trait: types[trait] for trait in types.names})
-        self["species"] = of_type = types["species"].astype(np.int64)
-        for name, value in species[0]:
-            if isinstance(value, int | float) and name not in self:
-                self[name] = np.array([getattr(each, name) for each in species])[of_type]
-        self["first_class"] = np.cumsum([0, *(each.classes for each in species)])[of_type]
+        super().__init__({trait: np.atleast_2d(types[trait]) for trait in types.names})
+        self["species"] = self["species"].astype(np.int64)
+        self["first_class"] = np.cumsum([0, *(each.classes for each in species)])[self["species"]]
+        self._species = species
+
+    def __missing__(self, name: str) -> np.ndarray:
+        table = side_by_side((getattr(each, name) for each in self._species), len(self["species"]))
+        self[name] = np.take_along_axis(table, self["species"], axis=1)
+        return self[name]
 
 
 @dataclass(frozen=True)
 class Habits:
     community: Community
+    p: AssemblyParameters
     hosts: GuildHabits
     wasps: GuildHabits
-    # Attacks on one larva in a step, per searching wasp, as (age, host species, stage, strain).
-    reach: np.ndarray
-    yields: np.ndarray  # The chance of a wasp, as (stage, strain).
 
     @classmethod
-    def of(cls, cage: Cage) -> "Habits":
-        """Worked out anew only when a type has come."""
-        known = cage.notes.get("habits")
-        if known is None or known.community is not cage.community:
-            known = cage.notes["habits"] = cls._work_out(cage.community)
+    def of(cls, cage: Batch) -> "Habits":
+        """Worked out anew only when a type has come or a parameter has changed."""
+        known, p = cage.notes.get("habits"), cage.parameters
+        if known is None or known.community is not cage.community or known.p is not p:
+            hosts = GuildHabits(cage.hosts, p.hosts)
+            wasps = GuildHabits(cage.wasps, p.wasps or (_NO_WASP,))
+            known = cage.notes["habits"] = cls(cage.community, p, hosts, wasps)
         return known
 
-    @classmethod
-    def _work_out(cls, community: Community) -> "Habits":
-        p: AssemblyParameters = community.scenario.parameters
-        species = p.wasps or (_NO_WASP,)
-        hosts, wasps = GuildHabits(community.hosts, p.hosts), GuildHabits(community.wasps, species)
+    @cached_property
+    def reach(self) -> np.ndarray:
+        """Attacks on a larva in a step, per searching wasp: (cage, age, host, stage, strain)."""
+        p, strains = self.p, self.wasps
+        cages, wasps = len(strains["species"]), p.wasps or (_NO_WASP,)
+        opens = side_by_side((host.window_start for host in p.hosts), cages)[..., None]
+        window = side_by_side((host.window for host in p.hosts), cages)[..., None]
         # The ages at which the window opens, turns from early to late, and closes.
-        edges = np.array(
-            [host.window_start + host.window * np.array([0, 0.5, 1]) for host in p.hosts]
-        )
+        edges = opens + window * np.array([0, 0.5, 1])
         ages = np.arange(p.ages + 1)[:, None, None]
-        time_in_stage = np.diff(np.clip(edges - ages, 0, 1))
-        attack = np.array([[wasp.attack_rate(host) for wasp in species] for host in p.hosts])
-        effort = 2 * np.array([1 - wasps["preference"], wasps["preference"]])
-        reach = time_in_stage[..., None] * attack[:, None, wasps["species"]] * effort
-        yields = np.array([wasps["early_survival"], wasps["late_survival"]])
-        return cls(community, hosts, wasps, np.ascontiguousarray(reach), yields)
+        time_in_stage = np.diff(np.clip(edges[:, None] - ages, 0, 1))
+        by_species = [side_by_side((w.attack_rate(host) for w in wasps), cages) for host in p.hosts]
+        attack = np.take_along_axis(np.stack(by_species, 1), strains["species"][:, None], axis=2)
+        effort = 2 * np.stack([1 - strains["preference"], strains["preference"]], axis=1)
+        reach = time_in_stage[..., None] * attack[:, None, :, None] * effort[:, None, None]
+        return np.ascontiguousarray(reach)
+
+    @cached_property
+    def attacks_newborn(self) -> np.ndarray:
+        """For each cage, whether any strain can reach a larva in its first step."""
+        return self.reach[:, 0].max(axis=(1, 2, 3)) > 0
+
+    @cached_property
+    def yields(self) -> np.ndarray:
+        """The chance of a wasp, as (cage, stage, strain)."""
+        return np.stack([self.wasps["early_survival"], self.wasps["late_survival"]], axis=1)

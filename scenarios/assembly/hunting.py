@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import kernel
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.rows import gather, repeat_rows, sums_by_cage
 from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.attack import wasps_emerging
 from bruchid.scenarios.assembly.habits import Habits
@@ -16,7 +17,7 @@ _PARASITISED = Fate.PARASITISED.value
 _UNWEIGHTED = np.empty(0)
 
 
-def hunt(cage: Cage, p: AssemblyParameters, habits: Habits, brood: Cohort) -> list[Cohort]:
+def hunt(cage: Batch, p: AssemblyParameters, habits: Habits, brood: Cohort) -> list[Cohort]:
     """Attack the step's brood and the older larvae. Returns the wasps that will come of it.
 
     Their `group` is the patch, plus `patches` times the steps to wait after this one.
@@ -24,31 +25,42 @@ def hunt(cage: Cage, p: AssemblyParameters, habits: Habits, brood: Cohort) -> li
     if not cage["wasps"].alive:
         return []
     wasps, species, older = habits.wasps, habits.hosts["species"], cage["larvae"]
-    adults = cage["wasps"].tally(len(cage.wasps), p.patches).reshape(p.patches, -1)
-    larvae = older.tally(len(cage.hosts), p.ages * p.patches).reshape(p.ages, p.patches, -1)
-    delays = wasps["species"], wasps["handling"], wasps["interference"]
-    attacks = _attacks(adults / cage.size, larvae / cage.size, species, habits.reach, *delays)
+    adults = cage["wasps"].tallies(len(cage.wasps), p.patches) / cage.size
+    larvae = older.tallies(len(cage.hosts), p.ages * p.patches) / cage.size
+    attacks = _attacks(
+        adults.reshape(cage.cages, p.patches, -1),
+        larvae.reshape(cage.cages, p.ages, p.patches, -1),
+        species,
+        habits.reach,
+        wasps["species"],
+        wasps["handling"],
+        wasps["interference"],
+    )
 
-    born = []
+    born, has_wasps = [], adults.any(axis=1)
     for victims, first_age in ((brood, 0), (older, 1)):
-        if len(victims) == 0 or not (first_age or habits.reach[0].any()):
+        if not (first_age or habits.attacks_newborn.any()):
             continue
+        hunted = has_wasps & (victims.lengths > 0) & (bool(first_age) | habits.attacks_newborn)
         weights = victims.columns.get("weight", _UNWEIGHTED)
-        cage.make_room(weights.sum())
+        if weights.size:
+            cage.make_room(sums_by_cage(victims.offsets, weights) * hunted)
         victims["parasitoid"] = np.full(len(victims), -1, np.int32)
-        columns = (victims[name] for name in ("lineage", "group", "fate", "parasitoid"))
-        strain, group = _attack(
-            cage.stream("attack"),
-            cage.stream("emergence"),
-            *columns,
+        offsets, strain, group = _attack(
+            cage.streams("attack", hunted),
+            cage.streams("emergence", hunted),
+            hunted & ~cage.exploded,
+            victims.offsets,
+            *(victims[name] for name in ("lineage", "group", "fate", "parasitoid")),
             weights,
             species,
-            attacks[first_age:],
+            attacks,
             habits.yields,
             wasps["development"],
-            p.dishes - first_age,
+            first_age,
+            p.dishes,
         )
-        born.append(Cohort("wasps", strain, group=group))
+        born.append(cage.newborn("wasps", offsets, {"lineage": strain, "group": group}))
     return born
 
 
@@ -62,33 +74,35 @@ def _attacks(
     handling: np.ndarray,
     interference: np.ndarray,
 ) -> np.ndarray:
-    """Mean attacks on a larva, as (age, patch, species, stage, strain), cumulated by strain."""
-    (patches, strains), (ages, species) = adults.shape, reach.shape[:2]
-    attacks = np.zeros((ages, patches, species, 2, strains))
-    for patch in range(patches):
-        for strain in range(strains):
-            # A wasp's step is spent in searching, in handling what she finds, and on her own kind.
-            time = 1.0
-            for other in range(strains):
-                if wasp_species[other] == wasp_species[strain]:
-                    time += interference[strain] * adults[patch, other]
-            for age in range(1, ages):
-                for line, host in enumerate(host_species):
-                    per_larva = reach[age, host, 0, strain] + reach[age, host, 1, strain]
-                    time += handling[strain] * per_larva * larvae[age - 1, patch, line]
-            for age in range(ages):
-                for host in range(species):
-                    for stage in range(2):
-                        own = reach[age, host, stage, strain] * adults[patch, strain] / time
-                        earlier = attacks[age, patch, host, stage, strain - 1] if strain else 0.0
-                        attacks[age, patch, host, stage, strain] = earlier + own
+    """Mean attacks on a larva, as (cage, age, patch, species, stage, strain), summed by strain."""
+    (cages, patches, strains), (ages, species) = adults.shape, reach.shape[1:3]
+    attacks = np.zeros((cages, ages, patches, species, 2, strains))
+    for cage, patch, strain in np.ndindex(adults.shape):
+        wasps, near, found = adults[cage, patch], reach[cage], attacks[cage]
+        # A wasp's step is spent in searching, in handling what she finds, and on her own kind.
+        time = 1.0
+        for other in range(strains):
+            if wasp_species[cage, other] == wasp_species[cage, strain]:
+                time += interference[cage, strain] * wasps[other]
+        for age in range(1, ages):
+            for line, host in enumerate(host_species[cage]):
+                per_larva = near[age, host, 0, strain] + near[age, host, 1, strain]
+                time += handling[cage, strain] * per_larva * larvae[cage, age - 1, patch, line]
+        for age in range(ages):
+            for host in range(species):
+                for stage in range(2):
+                    own = near[age, host, stage, strain] * wasps[strain] / time
+                    earlier = found[age, patch, host, stage, strain - 1] if strain else 0.0
+                    found[age, patch, host, stage, strain] = earlier + own
     return attacks
 
 
 @kernel
 def _attack(
-    stream: np.uint64,
-    emergence: np.uint64,
+    streams: np.ndarray,
+    emergence: np.ndarray,
+    hunted: np.ndarray,
+    offsets: np.ndarray,
     lineage: np.ndarray,
     group: np.ndarray,
     fates: np.ndarray,
@@ -98,37 +112,38 @@ def _attack(
     attacks: np.ndarray,
     yields: np.ndarray,
     development: np.ndarray,
+    first_age: int,
     dishes: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    patches, last = attacks.shape[1], attacks.shape[4] - 1
-    counts, total = np.zeros(fates.size, np.int64), 0
-    for row in range(fates.size):
-        if fates[row] != 0:
-            continue
-        age, patch = divmod(group[row], patches)
-        host = species[lineage[row]]
-        early, late = attacks[age, patch, host, 0, last], attacks[age, patch, host, 1, last]
-        if early + late == 0:
-            continue
-        # The first attack comes after an exponential amount of risk, early risk being met first.
-        wait = -math.log1p(-uniform(stream, 2 * row))
-        if wait >= early + late:
-            continue
-        stage = int(wait >= early)
-        pick, strain = uniform(stream, 2 * row + 1) * (late if stage else early), 0
-        while strain < last and attacks[age, patch, host, stage, strain] <= pick:
-            strain += 1
-        fates[row], parasitoid[row] = _PARASITISED, strain
-        # A wasp that would still be in the dish when it is thrown out is lost.
-        if age + development[strain] <= dishes:
-            expected = yields[stage, strain] * (weights[row] if weights.size else 1.0)
-            counts[row] = wasps_emerging(emergence, row, expected)
-            total += counts[row]
-
-    strains, groups, made = np.empty(total, np.int32), np.empty(total, np.int32), 0
-    for row in range(fates.size):
-        for _ in range(counts[row]):
-            strains[made] = parasitoid[row]
-            groups[made] = (development[parasitoid[row]] - 1) * patches + group[row] % patches
-            made += 1
-    return strains, groups
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The offsets, strains and groups of the wasps to come."""
+    patches, last = attacks.shape[2], attacks.shape[5] - 1
+    counts, starts = np.zeros(fates.size, np.int32), np.zeros(offsets.size, np.int64)
+    groups = np.empty(fates.size, np.int32)
+    for cage, stream in enumerate(streams):
+        first, sums, total = offsets[cage], attacks[cage], 0
+        for row in range(first, offsets[cage + 1] if hunted[cage] else first):
+            if fates[row] != 0:
+                continue
+            steps, patch = divmod(np.uint32(group[row]), np.uint32(patches))
+            age, host = steps + first_age, species[cage, lineage[row]]
+            early, late = sums[age, patch, host, 0, last], sums[age, patch, host, 1, last]
+            # The first attack comes after an exponential amount of risk, early risk being met
+            # first. That amount is above the draw itself, which often spares the logarithm.
+            drawn = uniform(stream, 2 * (row - first))
+            wait = drawn if drawn >= early + late else -math.log1p(-drawn)
+            if wait >= early + late:
+                continue
+            stage = int(wait >= early)
+            pick, strain = uniform(stream, 2 * (row - first) + 1) * (late if stage else early), 0
+            while strain < last and sums[age, patch, host, stage, strain] <= pick:
+                strain += 1
+            fates[row], parasitoid[row] = _PARASITISED, strain
+            # A wasp that would still be in the dish when it is thrown out is lost.
+            if age + development[cage, strain] <= dishes:
+                expected = yields[cage, stage, strain] * (weights[row] if weights.size else 1.0)
+                counts[row] = wasps_emerging(emergence[cage], row - first, expected)
+                groups[row] = (development[cage, strain] - 1) * patches + patch
+                total += counts[row]
+        starts[cage + 1] = starts[cage] + total
+    sources = repeat_rows(np.arange(fates.size), counts, starts[-1])
+    return starts, gather(parasitoid, sources), gather(groups, sources)

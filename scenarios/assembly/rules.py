@@ -9,16 +9,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.compiling import kernel
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.rows import gather, rows_of
 from bruchid.abm.sampling.samplers import sort_by_class
-from bruchid.abm.sampling.streams import uniforms
+from bruchid.abm.sampling.streams import uniform
 from bruchid.scenarios.assembly import growing, hunting
-from bruchid.scenarios.assembly.habits import Habits
+from bruchid.scenarios.assembly.habits import Habits, side_by_side
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
 
 
-def life_cycle(cage: Cage, p: AssemblyParameters) -> Iterator[str]:
+def life_cycle(cage: Batch, p: AssemblyParameters) -> Iterator[str]:
     habits = Habits.of(cage)
     for cohort in cage.cohorts.values():
         if "group" not in cohort:
@@ -32,8 +34,7 @@ def life_cycle(cage: Cage, p: AssemblyParameters) -> Iterator[str]:
         stages.contest(cage, brood, sizes)
     yield "contest"
 
-    if len(brood):
-        stages.scramble(cage, brood, p.crowding, sizes)
+    stages.scramble(cage, brood, p.crowding, sizes)
     yield "scramble"
 
     born = hunting.hunt(cage, p, habits, brood)
@@ -45,7 +46,7 @@ def life_cycle(cage: Cage, p: AssemblyParameters) -> Iterator[str]:
         cage[name] = growing.join_adults(cage, p, cage[name], emerged)
 
 
-def lay_on_fresh_dishes(cage: Cage, p: AssemblyParameters, habits: Habits) -> Cohort:
+def lay_on_fresh_dishes(cage: Batch, p: AssemblyParameters, habits: Habits) -> Cohort:
     """Each mother lays on the fresh dish of her own patch.
 
     All dishes are alike, so the eggs can be scattered over one, and each then moved to the same
@@ -63,20 +64,50 @@ def lay_on_fresh_dishes(cage: Cage, p: AssemblyParameters, habits: Habits) -> Co
         contest_hatch=hosts["contest_hatch"],
         scramble_hatch=hosts["scramble_hatch"],
     )
-    eggs["group"] = mothers["group"].take(eggs["mother"])
+    eggs["group"] = gather(mothers["group"], eggs["mother"])
     if p.patches > 1:
-        order, _ = sort_by_class(eggs["group"], p.patches)
-        eggs.columns = {name: column.take(order) for name, column in eggs.columns.items()}
-        eggs["bean"] += eggs["group"] * np.int32(eggs.beans)
-        eggs.beans *= p.patches
+        order = _move_to_patches(eggs.offsets, eggs.trays, eggs["group"], eggs["bean"], p.patches)
+        eggs.columns = {name: column.take(order, axis=0) for name, column in eggs.columns.items()}
+        eggs.beans, eggs.bean_offsets = eggs.beans * p.patches, eggs.trays * p.patches
     return eggs
 
 
-def bean_sizes(cage: Cage, p: AssemblyParameters, brood: Cohort) -> float | np.ndarray:
+def bean_sizes(cage: Batch, p: AssemblyParameters, brood: Cohort) -> float | np.ndarray:
     """The kinds lie in turn along each dish. A random offset makes odd numbers right on average."""
     if len(p.beans) == 1:
         return p.beans[0].size
-    ends, in_dish = np.cumsum([kind.number for kind in p.beans]), brood.beans // p.patches
-    places = (np.arange(in_dish) + uniforms(cage.stream("bean sizes"), 1)) / max(in_dish, 1)
-    kinds = np.searchsorted(ends[:-1] / ends[-1], places, side="right")
-    return np.tile(np.array([kind.size for kind in p.beans])[kinds], p.patches)
+    ends = side_by_side((kind.number for kind in p.beans), cage.cages).cumsum(axis=1)
+    sizes = side_by_side((kind.size for kind in p.beans), cage.cages)
+    return _lay_out(cage.streams("bean sizes"), brood.trays, ends, sizes, p.patches)
+
+
+@kernel
+def _move_to_patches(
+    offsets: np.ndarray, trays: np.ndarray, patch: np.ndarray, bean: np.ndarray, patches: int
+) -> np.ndarray:
+    """Renumber the beans for a dish in each patch, and return the rows in order of bean."""
+    order = np.empty(patch.size, np.int64)
+    for cage in range(offsets.size - 1):
+        own_patch, own_bean = patch[rows_of(offsets, cage)], bean[rows_of(offsets, cage)]
+        shift, in_dish = trays[cage] * (patches - 1), trays[cage + 1] - trays[cage]
+        within, own_order = sort_by_class(own_patch, patches)[0], order[rows_of(offsets, cage)]
+        for row in range(own_bean.size):
+            own_bean[row] += shift + own_patch[row] * in_dish
+            own_order[row] = offsets[cage] + within[row]
+    return order
+
+
+@kernel
+def _lay_out(
+    streams: np.ndarray, trays: np.ndarray, ends: np.ndarray, sizes: np.ndarray, patches: int
+) -> np.ndarray:
+    laid = np.empty(trays[-1])
+    for cage, stream in enumerate(streams):
+        in_dish, offset, kind = (trays[cage + 1] - trays[cage]) // patches, uniform(stream, 0), 0
+        for bean in range(in_dish):
+            along = (bean + offset) / in_dish
+            while kind < ends.shape[1] - 1 and ends[cage, kind] / ends[cage, -1] <= along:
+                kind += 1
+            for patch in range(patches):
+                laid[trays[cage] + patch * in_dish + bean] = sizes[cage, kind]
+    return laid

@@ -16,7 +16,7 @@ from bruchid.abm.definition.system import (
     System,
     Total,
 )
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.assembly import rules
 from bruchid.scenarios.assembly.map import step, table_of
 from bruchid.scenarios.assembly.parameters import AssemblyParameters, census_names
@@ -35,6 +35,7 @@ class Assembly(System):
     wasp_traits = ("species", "preference")
     trait_ranges: ClassVar = {"q": (0, 1), "preference": (0, 1), "fecundity": (0, math.inf)}
     map = staticmethod(step)
+    batched = True
 
     def compartments(self, p: AssemblyParameters) -> Sequence[Compartment]:
         return [
@@ -84,7 +85,7 @@ class Assembly(System):
     def table(self, p: AssemblyParameters) -> np.ndarray:
         return table_of(p)
 
-    def life_cycle(self, cage: Cage, p: AssemblyParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: AssemblyParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
     def brood(self, p: AssemblyParameters, hosts: Sequence[Mapping[str, float]]) -> float:

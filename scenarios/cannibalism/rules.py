@@ -1,20 +1,19 @@
 """One step of `cannibalism`, individual by individual."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.scenarios.cannibalism.parameters import CannibalismParameters
 
 
-def life_cycle(cage: Cage, p: CannibalismParameters) -> Iterator[str]:
+def life_cycle(cage: Batch, p: CannibalismParameters) -> Iterator[str]:
     early, late, adults, wasps = cage["early"], cage["late"], cage["adults"], cage["wasps"]
 
-    fecundity = cage.hosts["fecundity"] * math.exp(-p.adult_crowding * cage.density("adults"))
+    fecundity = cage.hosts["fecundity"] * np.exp(-p.adult_crowding * cage.density("adults"))
     cage["eggs"] = eggs = stages.breed(cage, adults, fecundity)
     yield "laying"
 
@@ -25,10 +24,10 @@ def life_cycle(cage: Cage, p: CannibalismParameters) -> Iterator[str]:
     yield "attack"
 
     # Larvae crowd each other all through the step, so those about to be eaten count too.
-    uncrowded = math.exp(-p.larval_crowding * (cage.density("early") + cage.density("late")))
-    encounters = float(cage.hosts["cannibalism"] @ cage.densities("late"))
+    uncrowded = np.exp(-p.larval_crowding * (cage.density("early") + cage.density("late")))
+    encounters = (cage.hosts["cannibalism"] * cage.densities("late")).sum(-1, keepdims=True)
     healthy, parasitised = p.healthy_preference, 1 - p.healthy_preference
-    uneaten = np.array([math.exp(-encounters * healthy), math.exp(-encounters * parasitised)])
+    uneaten = np.exp(np.concatenate([-encounters * healthy, -encounters * parasitised], -1))
     stages.survive(cage, early, uneaten, Fate.EATEN, by=early["parasitoid"] >= 0)
     yield "cannibalism"
 

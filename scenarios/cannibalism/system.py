@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, Mean, System, Total
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.cannibalism import rules
 from bruchid.scenarios.cannibalism.map import one_stage_on
 from bruchid.scenarios.cannibalism.parameters import CannibalismParameters
@@ -17,6 +17,7 @@ class Cannibalism(System):
     host_traits = ("fecundity", "cannibalism")
     wasp_traits = ("q",)
     map = staticmethod(one_stage_on)
+    batched = True
 
     def compartments(self, p: CannibalismParameters) -> Sequence[Compartment]:
         return [
@@ -43,7 +44,7 @@ class Cannibalism(System):
             "wasps": p.initial_wasps,
         }
 
-    def life_cycle(self, cage: Cage, p: CannibalismParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: CannibalismParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from bruchid.abm import stages
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.contest.parameters import ContestParameters
 
 
-def life_cycle(cage: Cage, p: ContestParameters) -> Iterator[str]:
+def life_cycle(cage: Batch, p: ContestParameters) -> Iterator[str]:
     cage["larvae"] = larvae = stages.lay_eggs(
         cage,
         cage["hosts"],

@@ -16,7 +16,7 @@ from bruchid.abm.definition.system import (
     System,
     Total,
 )
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.running.fused import FusedKernel
 from bruchid.scenarios.contest import fused, rules
 from bruchid.scenarios.contest.map import generation
@@ -34,6 +34,7 @@ class Contest(System):
     Parameters = ContestParameters
     host_traits = ("q",)
     map = staticmethod(generation)
+    batched = True
 
     def compartments(self, p: ContestParameters) -> Sequence[Compartment]:
         return [Compartment("hosts", "hosts"), Compartment("wasps", "wasps")]
@@ -51,7 +52,7 @@ class Contest(System):
         frequencies = np.array(initial_frequencies(p.genotypes, p.initial_q))
         return {"hosts": p.initial_hosts * frequencies, "wasps": p.initial_wasps}
 
-    def life_cycle(self, cage: Cage, p: ContestParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: ContestParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
     def eggs_per_founder(self, p: ContestParameters) -> float:

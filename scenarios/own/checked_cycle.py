@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bruchid.abm.errors import unknown_name
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
 from bruchid.scenarios.own.source import Source
 
@@ -17,9 +17,11 @@ _FINISHED = object()
 
 
 def checked_stages(
-    source: Source, life_cycle: Callable[[Cage, Any], Any], cage: Cage, p: Any
+    source: Source, life_cycle: Callable[[Batch, Any], Any], cage: Batch, p: Any
 ) -> Iterator[str]:
-    when, before = f"at step {cage.step}, ", dict(cage.cohorts)
+    # Many lines that suit one cage, such as math.exp of a density, fail only in a batch.
+    where = ", with batched = True and so arrays by cage" * (cage.cages > 1)
+    when, before = f"at step {cage.step}{where}, ", dict(cage.cohorts)
     with source.blaming("life_cycle", when=when):
         stages = life_cycle(cage, p)
         if not isinstance(stages, Iterator):
@@ -35,10 +37,12 @@ def checked_stages(
                 raise source.mistake(source.line_storing(name), when + reason)
 
 
-def _flaw(cage: Cage, name: str, cohort: object) -> str:
+def _flaw(cage: Batch, name: str, cohort: object) -> str:
     """The kernels that take the census trust a cohort, so it is checked first."""
     if not isinstance(cohort, Cohort):
         return f"cage[{name!r}] must be a Cohort, such as larvae.survivors(), not {cohort!r:.40}."
+    if len(cohort.offsets) != cage.cages + 1:
+        return f"cage[{name!r}] was made from bare arrays, which do not say who is in which cage."
     compartment = cage.community.compartments.get(name)
     if compartment is None:
         return ""
@@ -55,7 +59,7 @@ def _flaw(cage: Cage, name: str, cohort: object) -> str:
     return ""
 
 
-def _misspelling(cage: Cage, name: str, before: dict[str, Cohort]) -> str:
+def _misspelling(cage: Batch, name: str, before: dict[str, Cohort]) -> str:
     """A life cycle may store other cohorts, but not in place of one that it never renews."""
     if name in before:
         return ""

@@ -75,6 +75,8 @@ def check_definition(source: Source, system: type[System]) -> None:
             refuse(name, f"{name} must be text.")
     if not isinstance(getattr(system, "settings", {}), Mapping):
         refuse("settings", 'settings must be a dictionary, such as {"steps": 100}.')
+    if not isinstance(system.batched, bool):
+        refuse("batched", "batched must be True or False.")
     if source.gives_nothing("life_cycle"):
         refuse("life_cycle", MUST_YIELD)
 

@@ -10,7 +10,7 @@ from bruchid.abm.errors import InputError
 from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.own.running import OwnSystem, system_from
 from bruchid.scenarios.own.source import Mistake, Source
-from bruchid.scenarios.own.trial import try_layout, try_map
+from bruchid.scenarios.own.trial import try_batch, try_layout, try_map
 
 MAX_BYTES = 200_000  # The text goes into every run.json, and to every worker.
 
@@ -57,6 +57,7 @@ def _tried(system: OwnSystem, entries: Mapping[str, Any], name: str) -> Scenario
     try_layout(system.origin, bare)
     scenario = Scenario.build(system, entries, name)
     try_map(system.origin, scenario)
+    try_batch(system.origin, scenario)
     return scenario
 
 

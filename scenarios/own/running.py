@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 from bruchid.abm.definition.parameters import Parameters
 from bruchid.abm.definition.system import System
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.own.checked_cycle import checked_stages
 from bruchid.scenarios.own.checked_map import checked_map, let_maps_call
 from bruchid.scenarios.own.definition import METHODS, check_definition, defined_in, find_system
@@ -66,7 +66,7 @@ def _wrap(source: Source) -> OwnSystem:
     if "life_cycle" in parts:
 
         @wraps(written.life_cycle)
-        def life_cycle(self: System, cage: Cage, p: Any) -> Iterator[str]:
+        def life_cycle(self: System, cage: Batch, p: Any) -> Iterator[str]:
             return checked_stages(source, partial(written.life_cycle, self), cage, p)
 
         parts["life_cycle"] = life_cycle

@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import pydantic
 
-from bruchid.abm.errors import Explosion, InputError, unknown_name
+from bruchid.abm.errors import BatchTooLarge, Explosion, InputError, unknown_name
 
 
 class Mistake(InputError):
@@ -82,7 +82,7 @@ class Source:
         """Whatever the user's code raises in the block becomes a Mistake."""
         try:
             yield
-        except (Mistake, Explosion, MemoryError):
+        except (Mistake, Explosion, BatchTooLarge, MemoryError):
             raise
         except (Exception, SystemExit) as error:
             # The cause stays attached, for a debugger; the command line prints the message alone.
@@ -94,7 +94,7 @@ def _reason(error: BaseException) -> str:
         return str(unknown_name("parameter", str(error.name), type(error.obj).model_fields))
     if isinstance(error, KeyError):
         *_, (innermost, _) = traceback.walk_tb(error.__traceback__)
-        if innermost.f_code.co_qualname.startswith("Cage."):
+        if innermost.f_code.co_qualname.startswith(("Cage.", "Batch.")):
             cohorts = innermost.f_locals["self"].cohorts
             return str(unknown_name("cohort", str(error.args[0]), cohorts))
     text = str(error).strip().split("\n\n")[0]

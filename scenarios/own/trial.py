@@ -7,8 +7,10 @@ import numpy as np
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import GUILDS, Compartment, Guild, Heads, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.running.both_ways import difference_in_a_batch
 from bruchid.abm.state.community import Community
 from bruchid.abm.state.maps import MapFault
+from bruchid.abm.state.pedigree import Pedigree
 from bruchid.scenarios.own.source import Mistake, Source
 
 
@@ -66,10 +68,24 @@ def try_map(source: Source, scenario: Scenario) -> None:
         raise Mistake(str(fault)) from None
 
 
+def try_batch(source: Source, scenario: Scenario) -> None:
+    """A life cycle that says it is batched must give each cage what it gives it alone."""
+    if not (scenario.system.is_batched and scenario.system.has_agents):
+        return
+    if difference := difference_in_a_batch([scenario]):
+        raise source.mistake(
+            source.line_of("batched"),
+            f"batched is True, but {difference} when it is stepped with others. Some line mixes "
+            "the cages: sum over types with .sum(axis=-1, keepdims=True), and count with "
+            "cage.density, not len or alive. Or remove this line.",
+        )
+
+
 def _leaves_room_for_mutants(community: Community, guild: Guild) -> bool:
     """Moving half of the first type to an identical new one must not change any total."""
-    types = community.types(guild)
-    wider = community.with_types(guild, types.placing(len(types), types.row(0), len(types), 0))
+    types, pedigree = community.types(guild), Pedigree(community.scenario)
+    pedigree.add_mutant(guild, 0, types.row(0), 0)
+    wider = pedigree.community
     whole = wider.adopt(community.start() + 1.0, community)
     split = whole.copy()
     split[wider.places(guild, 0)] /= 2

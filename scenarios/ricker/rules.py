@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.ricker.parameters import RickerParameters
 
 
-def life_cycle(cage: Cage, p: RickerParameters) -> Iterator[str]:
+def life_cycle(cage: Batch, p: RickerParameters) -> Iterator[str]:
     hosts = cage["hosts"]
     stages.attack(cage, hosts, cage.densities("wasps"), vulnerability=cage.hosts["attack"])
     yield "attack"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from bruchid.abm.definition.system import Compartment, System
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.ricker import rules
 from bruchid.scenarios.ricker.map import generation
 from bruchid.scenarios.ricker.parameters import RickerParameters
@@ -18,6 +18,7 @@ class Ricker(System):
     Parameters = RickerParameters
     host_traits = ("log_growth", "crowding", "attack", "wasp_yield")
     map = staticmethod(generation)
+    batched = True
 
     def compartments(self, p: RickerParameters) -> Sequence[Compartment]:
         return [Compartment("hosts", "hosts"), Compartment("wasps", "wasps")]
@@ -25,7 +26,7 @@ class Ricker(System):
     def start(self, p: RickerParameters) -> dict[str, float]:
         return {"hosts": p.initial_hosts, "wasps": p.initial_wasps}
 
-    def life_cycle(self, cage: Cage, p: RickerParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: RickerParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
     def brood(self, p: RickerParameters, hosts: Sequence[Mapping[str, float]]) -> float:

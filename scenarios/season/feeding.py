@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.population.buffers import unfilled_column
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.rows import gather, look_up, rows_of, total_of
 from bruchid.abm.stages.wright_fisher import fill_exponentials
-from bruchid.scenarios.season.course import Course, as_record
+from bruchid.abm.state import maps
 from bruchid.scenarios.season.lattice import moments
 from bruchid.scenarios.season.parameters import SeasonParameters
 
@@ -26,48 +26,93 @@ _NEVER = np.int32(2**31 - 1)
 _DIED = Fate.DIED.value
 
 
-def feed(cage: Cage, larvae: Cohort, p: SeasonParameters) -> tuple[Cohort, Course]:
+def feed(cage: Batch, larvae: Cohort, p: SeasonParameters) -> tuple[Cohort, np.ndarray]:
     """Each hatches, then feeds until it pupates or dies at rate m.
 
-    Returns the pupae, each with its `body_weight`, and the season's course. The larvae gain the
-    column `last_day`, on which each pupated or died.
+    Returns the pupae, each with its `body_weight`, and each cage's curves for a `Course`. The
+    larvae gain the column `last_day`, on which each pupated or died.
     """
-    end, lineage = p.season_length, larvae["lineage"]
-    parts = moments(float(p.date_classes))
-    pace = p.resource_growth + p.growth * p.capacity_high + p.mortality
-    ticks = parts * math.ceil(pace * end / _CHANGE_PER_TICK / parts)
-    hatching = np.minimum(cage.hosts["hatching"], end)
-    pupation = np.minimum(np.maximum(cage.hosts["pupation"], hatching), end)
-
-    # Like siblings lie together, so dates are looked up once for each run of them.
-    runs = _runs(lineage)
-    types = np.flatnonzero(np.bincount(lineage.take(runs[:-1]), minlength=hatching.size))
-    types = types[np.argsort(pupation[types], kind="stable")]
-    births = np.unique(hatching[types])
-    cohorts = np.searchsorted(births, hatching)
-    deaths = np.zeros((births.size, ticks + 1), np.int32)
-    mean_life = min(1 / p.mortality, _FOREVER * end) if p.mortality else _FOREVER * end
-    larvae["last_day"] = unfilled_column(cage, "last_day", len(larvae), np.float32)
-    eggs, survivors = _draw_lives(
-        cage.stream("lifetime"),
-        runs,
-        lineage,
+    hatching = np.atleast_2d(np.minimum(cage.hosts["hatching"], p.season_length))
+    pupation = np.minimum(np.maximum(cage.hosts["pupation"], hatching), p.season_length)
+    names = maps.scalar_names(type(p))
+    records = np.empty((cage.cages, 1), maps.record_type(names))
+    for name in names:
+        records[name] = getattr(p, name)
+    larvae["last_day"] = cage.buffers.unfilled("last_day", len(larvae), np.float32)
+    offsets, lineage, body_weight, courses = _feed(
+        cage.streams("lifetime"),
+        cage.offsets_of(larvae),
+        larvae["lineage"],
         larvae["fate"],
         larvae["last_day"],
         hatching,
         pupation,
-        cohorts,
-        mean_life,
-        end / ticks,
-        deaths,
+        records[:, 0],
+        np.resize(cage.size, cage.cages),
     )
-
-    lineages = lineage.take(survivors)
-    pupae, final = np.bincount(lineages, minlength=hatching.size), np.empty(hatching.size)
-    by_type = (values[types] for values in (cohorts, pupation, eggs, pupae))
-    final[types], recorded = _graze(births, deaths, *by_type, as_record(p), cage.size, parts)
     larvae.moved_on = True
-    return Cohort("hosts", lineages, body_weight=final.take(lineages)), Course(p, *recorded)
+    return cage.newborn("hosts", offsets, {"lineage": lineage, "body_weight": body_weight}), courses
+
+
+@kernel
+def _feed(
+    streams: np.ndarray,
+    offsets: np.ndarray,
+    lineage: np.ndarray,
+    fates: np.ndarray,
+    last_day: np.ndarray,
+    hatching: np.ndarray,
+    pupation: np.ndarray,
+    parameters: np.ndarray,
+    sizes: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The pupae's offsets, lineages and weights, and the courses."""
+    parts = moments(parameters[0].date_classes)
+    starts, courses = np.zeros(offsets.size, np.int64), np.empty((streams.size, 4, parts + 1))
+    pupae, final = np.empty(lineage.size, np.int32), np.empty(hatching.shape)
+    for cage, stream in enumerate(streams):
+        p, rows, end = parameters[cage], rows_of(offsets, cage), parameters[cage].season_length
+        pace = p.resource_growth + p.growth * p.capacity_high + p.mortality
+        ticks = parts * math.ceil(pace * end / _CHANGE_PER_TICK / parts)
+        mean_life = min(1 / p.mortality, _FOREVER * end) if p.mortality else _FOREVER * end
+        # Like siblings lie together, so dates are looked up once for each run of them.
+        runs = _runs(lineage[rows])
+        types, births, cohorts = _timetable(
+            gather(lineage[rows], runs[:-1]), hatching[cage], pupation[cage]
+        )
+        deaths = np.zeros((births.size, ticks + 1), np.int32)
+        eggs, survivors = _draw_lives(
+            stream, runs, lineage[rows], fates[rows], last_day[rows], hatching[cage],
+            pupation[cage], cohorts, mean_life, end / ticks, deaths, pupae[starts[cage] :],
+        )  # fmt: skip
+        starts[cage + 1] = starts[cage] + total_of(survivors)
+        weights = _graze(
+            births, deaths, gather(cohorts, types), gather(pupation[cage], types),
+            gather(eggs, types), gather(survivors, types), p, sizes[cage], courses[cage],
+        )  # fmt: skip
+        for place, line in enumerate(types):
+            final[cage, line] = weights[place]
+    pupae = pupae[: starts[-1]].copy()
+    return starts, pupae, look_up(starts, final, pupae), courses
+
+
+@kernel
+def _timetable(
+    present: np.ndarray, hatching: np.ndarray, pupation: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The types that are there, by pupation; their hatching dates; and each type's among those."""
+    is_there = np.zeros(hatching.size, np.bool_)
+    for line in present:
+        is_there[line] = True
+    types = np.flatnonzero(is_there)
+    births, cohorts, count = np.empty(types.size), np.zeros(hatching.size, np.int64), 0
+    for place in np.argsort(gather(hatching, types), kind="mergesort"):
+        if count == 0 or hatching[types[place]] > births[count - 1]:
+            births[count] = hatching[types[place]]
+            count += 1
+        cohorts[types[place]] = count - 1
+    by_pupation = np.argsort(gather(pupation, types), kind="mergesort")
+    return gather(types, by_pupation), births[:count], cohorts
 
 
 @kernel
@@ -101,13 +146,14 @@ def _draw_lives(
     mean_life: float,
     tick: float,
     deaths: np.ndarray,
+    pupae: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Marks the dead, and counts each at the nearest tick of its cohort's row of `deaths`.
 
-    Returns the eggs of each type, and the rows of the survivors.
+    Lists the survivors' lineages in `pupae`. Returns the eggs of each type, and the survivors.
     """
-    eggs = np.zeros(hatching.size, np.int64)
-    survivors, found = np.empty(lineage.size, np.int32), 0
+    eggs, survivors = np.zeros(hatching.size, np.int64), np.zeros(hatching.size, np.int64)
+    found = 0
     lives, nearest = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.uint32)
     # Time runs in ticks here, which keeps it within single precision's range.
     ticks_lived, days, run = np.float32(mean_life / tick), np.float32(tick), 0
@@ -132,11 +178,12 @@ def _draw_lives(
                 if nearest[row - offset] != _NEVER:
                     deaths[cohort, nearest[row - offset]] += 1
                 elif fates[row] == 0:
-                    survivors[found] = row
+                    pupae[found] = line
                     found += 1
             eggs[line] += dying + found - earlier
+            survivors[line] += found - earlier
             first = end
-    return eggs, survivors[:found].copy()
+    return eggs, survivors
 
 
 @kernel
@@ -149,16 +196,15 @@ def _graze(
     pupae: np.ndarray,
     p: Any,
     size: float,
-    parts: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each type's final weight, and the rows of a course. Types come in order of pupation."""
-    ticks = deaths.shape[1] - 1
+    recorded: np.ndarray,
+) -> np.ndarray:
+    """Each type's final weight. Types come in order of pupation. Fills in the rows of a course."""
+    ticks, parts = deaths.shape[1] - 1, recorded.shape[1] - 1
     laid, alive = np.zeros(births.size), np.zeros(births.size)
     for place in range(eggs.size):
         laid[cohorts[place]] += eggs[place]
         alive[cohorts[place]] += eggs[place]
     weight, final = np.full(births.size, p.egg_weight), np.empty(eggs.size)
-    recorded = np.zeros((4, parts + 1))
     resource, day, hatched, pupated = p.capacity_low, 0.0, 0.0, 0.0
     born = left = tick = 0
     while True:
@@ -180,7 +226,7 @@ def _graze(
                 for row, value in enumerate((resource * size, biomass, hatched, pupated)):
                     recorded[row, tick // (ticks // parts)] = value / size
             if tick == ticks:
-                return final, recorded
+                return final
             tick += 1
         until = tick / ticks * p.season_length
         until = min(until, births[born]) if born < births.size else until

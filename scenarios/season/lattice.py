@@ -46,12 +46,18 @@ def kinds(p: SeasonParameters) -> tuple[Kind, ...]:
 def neighbours(p: SeasonParameters) -> np.ndarray:
     """For each type, the four that hatch earlier or later, or pupate earlier or later.
 
-    A step that would leave the season, or leave no time to feed, is no change.
+    A step that would leave the season, or leave no time to feed, is no change. Where the
+    parameters differ by cage, so may the table.
     """
     n = p.date_classes
-    hatching = min(round(min(p.initial_hatching / p.season_length, 1) * n), n - 1)
-    pupation = max(round(min(p.initial_pupation / p.season_length, 1) * n), hatching + 1)
-    return _neighbours(n, hatching, pupation)
+    hatching, pupation = (
+        np.rint(np.minimum(date / p.season_length, 1) * n).astype(int)
+        for date in (p.initial_hatching, p.initial_pupation)
+    )
+    hatching = np.minimum(hatching, n - 1)
+    pupation = np.maximum(pupation, hatching + 1)
+    tables = [_neighbours(n, *dates) for dates in np.broadcast(hatching, pupation)]
+    return np.stack(tables) if pupation.ndim else tables[0]
 
 
 def over_types(shares: np.ndarray) -> np.ndarray:

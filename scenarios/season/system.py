@@ -17,9 +17,10 @@ from bruchid.abm.definition.system import (
     System,
     Total,
 )
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.analysis.exhibits import Exhibit
 from bruchid.scenarios.season import finite_size_bias, lattice, rules, schedule
+from bruchid.scenarios.season.course import Course
 from bruchid.scenarios.season.map import season
 from bruchid.scenarios.season.parameters import SeasonParameters
 
@@ -35,6 +36,7 @@ class Season(System):
     Parameters = SeasonParameters
     host_traits = ("hatching", "pupation")
     map = staticmethod(season)
+    batched = True
 
     def compartments(self, p: SeasonParameters) -> Sequence[Compartment]:
         return [Compartment("hosts", "hosts")]
@@ -52,7 +54,7 @@ class Season(System):
     def table(self, p: SeasonParameters) -> np.ndarray:
         return lattice.neighbours(p)
 
-    def life_cycle(self, cage: Cage, p: SeasonParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: SeasonParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
     def brood(self, p: SeasonParameters, hosts: Sequence[Mapping[str, float]]) -> float:
@@ -70,8 +72,10 @@ class Season(System):
             )
         return [caution for caution in cautions if caution]
 
-    def course(self, cage: Cage) -> Mapping[str, np.ndarray] | None:
-        return cage.notes["course"].curves() if "course" in cage.notes else None
+    def course(self, cage: Batch) -> Mapping[str, np.ndarray] | None:
+        if "courses" not in cage.notes:
+            return None
+        return Course(cage.parameters, *cage.notes["courses"][0]).curves()
 
     def ess(self, scenario: Scenario) -> Exhibit:
         from bruchid.scenarios.season.exhibits import of_schedule

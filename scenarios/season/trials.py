@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Scenario
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.running.batches import cut_into_batches
 from bruchid.analysis.papers.claims import AtSize
 from bruchid.analysis.papers.trials import SEED
 from bruchid.scenarios.season import lattice, schedule
@@ -51,16 +53,19 @@ def by_map(scenario: Scenario) -> Outcome:
     return Outcome.of([course])
 
 
-def by_agents(scenario: Scenario, replicate: int, seed: int = SEED) -> Outcome | None:
-    """The seasons as these very larvae lived them; None if they died out."""
-    cage, courses = Cage(scenario, seed, replicate), []
-    while cage.step < scenario.steps:
-        cage.run_step()
-        if not cage.state.any():
-            return None
-        if cage.step > (1 - _AVERAGED) * scenario.steps:
-            courses.append(cage.notes["course"])
-    return Outcome.of(courses)
+def by_agents(scenario: Scenario, replicates: int, seed: int = SEED) -> list[Outcome | None]:
+    """The seasons as these very larvae lived them; None where they died out."""
+    outcomes = []
+    for runs in cut_into_batches(Runs.of(scenario, range(replicates))):
+        batch, seasons = Batch(runs, seed), []
+        while batch.step < scenario.steps and batch.states.any():
+            batch.run_step()
+            if batch.step > (1 - _AVERAGED) * scenario.steps:
+                seasons.append(batch.notes["courses"])
+        for cage, state in enumerate(batch.states):
+            courses = [Course(scenario.parameters, *curves[cage]) for curves in seasons]
+            outcomes.append(Outcome.of(courses) if state.any() else None)
+    return outcomes
 
 
 def at_sizes(
@@ -72,7 +77,7 @@ def at_sizes(
     """`replicates` says how many to run at each size. No claim holds in an empty cage."""
     found = []
     for size, count in replicates.items():
-        outcomes = [by_agents(scenario.replace(size=size), number) for number in range(count)]
+        outcomes = by_agents(scenario.replace(size=size), count)
         living = [outcome for outcome in outcomes if outcome]
         seen = [f"{count - len(living)} of {count} died out"] if len(living) < count else []
         seen += [words(Outcome(*np.mean(living, axis=0)))] if living else []

@@ -10,6 +10,8 @@ from bruchid.abm.definition.parameters import Parameters, chance, parameter
 # The values of the wasps' trait `species`.
 ANISOPTEROMALUS, HETEROSPILUS = 0, 1
 
+_TINY = 1e-300  # Too small to change any b1 that matters, and lets one of 0 be divided by.
+
 # A map reads a choice as its place in this list.
 Multiparasitism = Literal["either", "z_wins", "none"]
 EITHER, Z_WINS, NO_MULTIPARASITISM = range(3)
@@ -88,6 +90,6 @@ class TwoWaspsParameters(Parameters):
         )
 
     @property
-    def beans_in_use(self) -> float:
+    def beans_in_use(self) -> Any:
         """B, but at most 1/b1: in more beans, even deadly bean-mates would crowd too little."""
-        return self.beans if self.beans * self.larval_crowding <= 1 else 1 / self.larval_crowding
+        return np.minimum(self.beans, 1 / (self.larval_crowding + _TINY))

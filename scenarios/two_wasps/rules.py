@@ -1,12 +1,11 @@
 """Ten days of `two-wasps`, individual by individual."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from bruchid.abm import stages
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
 from bruchid.scenarios.two_wasps.parameters import ANISOPTEROMALUS, TwoWaspsParameters
 
@@ -14,7 +13,7 @@ from bruchid.scenarios.two_wasps.parameters import ANISOPTEROMALUS, TwoWaspsPara
 _LOG_OF_MOST_EAGERNESS = 300.0
 
 
-def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
+def life_cycle(cage: Batch, p: TwoWaspsParameters) -> Iterator[str]:
     larvae, (by_y, by_z) = cage["larvae"], _efforts(cage, p)
     if p.multiparasitism == "none":
         stages.attack(cage, larvae, by_y + by_z)
@@ -33,13 +32,16 @@ def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
 
     adults = cage["hosts"]
     uncrowded = np.exp(-cage.hosts["adult_crowding"] * cage.density("hosts"))
+    beans = p.beans_in_use
     cage["larvae"] = larvae = stages.lay_eggs(
-        cage, adults, cage.hosts["fecundity"] * uncrowded, p.beans_in_use * cage.size
+        cage, adults, cage.hosts["fecundity"] * uncrowded, beans * cage.size
     )
     yield "laying"
 
-    deadly = p.larval_crowding * p.beans_in_use  # The chance that a bean-mate kills.
-    stages.scramble(cage, larvae, -math.log1p(-deadly) if deadly < 1 else math.inf)
+    deadly = np.minimum(p.larval_crowding * beans, 1)  # The chance that a bean-mate kills.
+    with np.errstate(divide="ignore"):
+        crowding = -np.log1p(-deadly)
+    stages.scramble(cage, larvae, crowding)
     yield "scramble"
 
     stages.survive(cage, adults, cage.hosts["adult_survival"])
@@ -48,12 +50,15 @@ def life_cycle(cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
     cage["hosts"] = Cohort.join([adults, cage.cohorts.pop("emerging")])
 
 
-def _efforts(cage: Cage, p: TwoWaspsParameters) -> tuple[np.ndarray, np.ndarray]:
+def _efforts(cage: Batch, p: TwoWaspsParameters) -> tuple[np.ndarray, np.ndarray]:
     """Each strain's mean attacks on a larva: for Anisopteromalus, and for Heterospilus."""
     is_y, attack = cage.wasps["species"] == ANISOPTEROMALUS, cage.wasps["attack"]
     females, larvae = cage.densities("wasps") / 2, cage.density("larvae")
     y_females = females * is_y
-    interference = p.interference * math.log(y_females.sum() or 1)
-    eagerness = math.exp(min(p.host_attraction * larvae - interference, _LOG_OF_MOST_EAGERNESS))
+    all_y_females = y_females.sum(-1, keepdims=True)
+    interference = p.interference * np.log(all_y_females + (all_y_females == 0))
+    eagerness = np.exp(
+        np.minimum(p.host_attraction * larvae - interference, _LOG_OF_MOST_EAGERNESS)
+    )
     time_searching = 1 / (1 + attack * (p.handling_z * larvae))
     return y_females * attack * eagerness, (females - y_females) * attack * time_searching

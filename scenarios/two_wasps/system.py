@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, System, Total
-from bruchid.abm.population.cage import Cage
+from bruchid.abm.population.batch import Batch
 from bruchid.scenarios.two_wasps import rules
 from bruchid.scenarios.two_wasps.map import ten_days
 from bruchid.scenarios.two_wasps.parameters import (
@@ -27,6 +27,7 @@ class TwoWasps(System):
     wasp_traits = ("species", "attack")
     trait_ranges: ClassVar = {"species": (ANISOPTEROMALUS, HETEROSPILUS), "attack": (0, math.inf)}
     map = staticmethod(ten_days)
+    batched = True
 
     def compartments(self, p: TwoWaspsParameters) -> Sequence[Compartment]:
         return [
@@ -56,7 +57,7 @@ class TwoWasps(System):
         wasps = np.array([p.initial_anisopteromalus, p.initial_heterospilus])
         return {"hosts": p.initial_hosts, "larvae": larvae, "wasps": wasps, "pupae": pupae}
 
-    def life_cycle(self, cage: Cage, p: TwoWaspsParameters) -> Iterator[str]:
+    def life_cycle(self, cage: Batch, p: TwoWaspsParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
 
     def noise(self, p: TwoWaspsParameters) -> tuple[Sequence[str], np.ndarray] | None:

@@ -20,7 +20,9 @@ def key(name):
 
 
 def poisson(mean):
-    return samplers.poisson_counts(key(mean), np.array([float(mean)]), np.zeros(DRAWS, np.int32))
+    counts = np.empty(DRAWS, np.int64)
+    samplers.fill_poisson_counts(key(mean), float(mean), counts)
+    return counts
 
 
 def fit(counts, exact):
@@ -50,16 +52,26 @@ def test_a_poisson_table_is_the_exact_distribution_out_to_its_tails(mean):
     assert stats.poisson.cdf(lowest - 1, mean) + stats.poisson.sf(counts[-1], mean) < 2.0**-53
 
 
+@pytest.mark.parametrize("mean", [0, 1e-300, *MEANS[:-1]])
+def test_a_poisson_draw_without_a_table_is_the_tables_draw(mean):
+    chances = streams.uniforms(key(mean), 2000)
+    assert [samplers.poisson(float(mean), u) for u in chances] == poisson(mean)[:2000].tolist()
+    assert samplers.poisson(float(mean), 1 - 2.0**-53) < mean + 9 * np.sqrt(mean) + 15
+
+
 def test_each_class_draws_with_its_own_mean():
     means, classes = np.array([0.3, 0.0, 40.0]), (np.arange(DRAWS) % 3).astype(np.int32)
-    counts = samplers.poisson_counts(key("classes"), means, classes)
+    counts = np.empty(DRAWS, np.int32)
+    samplers.fill_poisson_counts_by_class(key("classes"), means, classes, counts)
     assert not counts[classes == 1].any()
     assert min(fit(counts[classes == c], stats.poisson(means[c])) for c in (0, 2)) > ALARM / 2
 
 
 def test_weighted_choices_follow_their_weights_and_never_pick_a_zero():
     weights = np.array([0, 5, 0, 0.001, 1, 1, 0])
-    counts = np.bincount(samplers.weighted_choices(key("weights"), weights, DRAWS), minlength=7)
+    table, guide = samplers.weight_table(weights)
+    chosen = [samplers.invert(table, guide, u) for u in streams.uniforms(key("weights"), DRAWS)]
+    counts = np.bincount(chosen, minlength=7)
     assert not counts[weights == 0].any()
     shares = weights[weights > 0] / weights.sum()
     assert stats.chisquare(counts[weights > 0], shares * DRAWS).pvalue > ALARM

@@ -21,8 +21,8 @@ def p_values(scenario, seeds, replicates, believed=None):
     found = []
     for seed in seeds:
         test = OneStepTest(scenario, believed)
-        for stretch in follow(scenario, seed, range(replicates)):
-            test.add_segment(stretch)
+        for segment in follow(scenario, seed, range(replicates)):
+            test.add_segment(segment)
         found.append(test.verdict().p_value)
     return np.array(found)
 
@@ -105,8 +105,8 @@ def test_the_replicates_said_to_catch_a_wrong_map_do_catch_it():
     scenario = load("contest", steps=5)
     wrong = scenario.replace(crowding=0.238)
     test = OneStepTest(scenario, probes={"wrong": Predictor(scenario, wrong)})
-    for stretch in follow(scenario, 0, range(400)):
-        test.add_segment(stretch)
+    for segment in follow(scenario, 0, range(400)):
+        test.add_segment(segment)
     needed = int(test.replicates_to_catch(400)["wrong"])
 
     def caught(replicates):

@@ -127,11 +127,11 @@ RATES = {
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_a_default_run_catches_any_rate_that_is_five_percent_off(name):
     scenario = load(name)
-    stretches = list(follow(scenario, 1, range(scenario.settings.replicates)))
+    segments = list(follow(scenario, 1, range(scenario.settings.replicates)))
     for parameter in RATES[name].split():
         test = OneStepTest(scenario, scenario.replace(five_percent_off(name, parameter)))
-        for stretch in stretches:
-            test.add_segment(stretch)
+        for segment in segments:
+            test.add_segment(segment)
         assert not test.verdict().agrees, parameter
 
 
@@ -145,8 +145,8 @@ def test_false_alarms_are_no_commoner_than_stated(name, size):
     scenario, seeds, p_values = load(name, size=size, steps=50), 700, []
     for seed in range(seeds):
         test = OneStepTest(scenario)
-        for stretch in follow(scenario, seed, range(2)):
-            test.add_segment(stretch)
+        for segment in follow(scenario, seed, range(2)):
+            test.add_segment(segment)
         p_values.append(test.verdict().p_value)
     for level in (FALSE_ALARM_RATE, 0.01, 0.1):
         assert (np.array(p_values) < level).sum() <= stats.binom.isf(ALARM / 3, seeds, level)

@@ -41,7 +41,7 @@ class Palette:
 
     def __init__(self, run: Run, guild: Guild) -> None:
         self.guild, self._run = guild, run
-        self._origins = run.pedigree.origins[guild]
+        self._origins = run.pedigree.origins(guild)
         self._names = run.scenario.system.traits(guild)
         evolution = run.scenario.evolution
         self._evolution = evolution if evolution and evolution.trait in self._names else None

@@ -43,9 +43,9 @@ def everything(size, replicates):
         wasps=[wasps[0] | HERITABLE, wasps[1] | {"preference": 0.2}],
         releases=releases,
     )
-    stretches = list(follow(scenario, 1, range(replicates)))
-    before = np.concatenate([s.numbers[0, : s.reached.shape[1]] for s in stretches])
-    return scenario, before, np.concatenate([s.reached[0] for s in stretches])
+    segments = list(follow(scenario, 1, range(replicates)))
+    before = np.concatenate([np.vstack(s.numbers[:, : s.reached.shape[1]]) for s in segments])
+    return scenario, before, np.concatenate([np.vstack(s.reached) for s in segments])
 
 
 def fits_in_every_place(believed, before, reached):

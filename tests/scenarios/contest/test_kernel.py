@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bruchid.abm.running.engine import follow, follow_cage
+from bruchid.abm import Cage
+from bruchid.abm.running.batches import follow_batch
+from bruchid.abm.running.engine import follow
 from bruchid.abm.running.recording import record
 from bruchid.scenarios import load
 
@@ -35,7 +37,7 @@ PARAMETERS = st.fixed_dictionaries(
 
 def assert_same(scenario, seed, jobs=1):
     fast = record(follow(scenario, seed, range(2, 3), jobs=jobs))
-    staged = record(follow_cage(scenario, seed, 2))
+    staged = record(follow_batch(Cage(scenario, seed, 2)))
     pd.testing.assert_frame_equal(fast.census, staged.census, check_exact=True)
     pd.testing.assert_frame_equal(fast.lineages, staged.lineages, check_exact=True)
     assert (fast.eggs, fast.stopped) == (staged.eggs, staged.stopped)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from bruchid.abm.population.cage import Cage
-from bruchid.abm.running.engine import follow_cage
+from bruchid.abm.running.batches import follow_batch
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.scenarios import load
@@ -17,9 +17,9 @@ def verdicts(scenario, seed, replicates, believed=()):
     """One run of the agents, tested against the right map and then against each other one."""
     tests = [OneStepTest(scenario, other) for other in (scenario, *believed)]
     for replicate in range(replicates):
-        for stretch in follow_cage(scenario, seed, replicate):
+        for segment in follow_batch(Cage(scenario, seed, replicate)):
             for test in tests:
-                test.add_segment(stretch)
+                test.add_segment(segment)
     return [test.verdict() for test in tests]
 
 

@@ -27,13 +27,13 @@ def test_the_reported_distance_falls_from_arbitrary_dates(engine):
 def test_larvae_come_to_hold_the_resource_near_the_level_that_just_pays(dates):
     """Over 60 runs, the distance was 0.16 ± 0.02 and the gap 0.06 ± 0.01: the limits are 6 SD."""
     scenario = load("season", initial_hatching=dates[0], initial_pupation=dates[1], steps=200)
-    first, last = by_agents(scenario.replace(steps=1), 0), by_agents(scenario, 0)
+    (first,), (last,) = by_agents(scenario.replace(steps=1), 1), by_agents(scenario, 1)
     assert first.distance > 0.6 and first.resource_gap > 0.2
     assert last.distance < 0.3 and last.resource_gap < 0.12
 
 
 def test_without_heritable_variation_the_larvae_come_no_nearer():
-    stuck = by_agents(load("season", **ALIKE, steps=50), 0)
+    (stuck,) = by_agents(load("season", **ALIKE, steps=50), 1)
     assert stuck.distance > 0.9 and stuck.resource_gap > 0.3
 
 
@@ -66,7 +66,7 @@ def test_mutants_with_dates_of_their_own_lengthen_the_feeding():
 @pytest.mark.parametrize("what", ["growth", "fecundity"])
 def test_saturation_spreads_hatching_and_lets_the_resource_go(what):
     saturating, linear = (
-        by_agents(load(name, steps=60, size=1), 0)
+        by_agents(load(name, steps=60, size=1), 1)[0]
         for name in (f"season-saturating-{what}", "season-ess")
     )
     assert saturating.hatching_width > 1.5 * linear.hatching_width

@@ -5,12 +5,11 @@ import pytest
 from scipy import stats
 
 from bruchid.abm import Adult, CageModel, Larva, simulate
-from bruchid.abm.population.buffers import unfilled_column
 from bruchid.abm.population.cage import Cage
 from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.abm.stages.wright_fisher import draw_offspring, fill_exponentials
 from bruchid.scenarios import load
-from bruchid.scenarios.season.course import capacity, expected_season
+from bruchid.scenarios.season.course import Course, capacity, expected_season
 from bruchid.scenarios.season.lattice import type_dates
 
 RATE = 0.001
@@ -120,7 +119,8 @@ def test_removed_larvae_do_not_graze_and_adults_show_their_weight():
         for larva in list(model.agents_by_type[Larva])[:removed]:
             larva.remove()
         model.step()
-        assert model.cage.notes["course"].hatched[-1] == pytest.approx((300 - removed) * 1000)
+        course = Course(model.cage.parameters, *model.cage.notes["courses"][0])
+        assert course.hatched[-1] == pytest.approx((300 - removed) * 1000)
         adult = next(iter(model.agents_by_type[Adult]))
         assert adult.weight * 5e-7 == pytest.approx(model.cage["hosts"]["body_weight"][0])
         weights.append(adult.weight)
@@ -129,12 +129,12 @@ def test_removed_larvae_do_not_graze_and_adults_show_their_weight():
 
 def test_a_column_is_reused_only_when_nobody_can_see_it():
     cage = Cage(load("season", size=0.001), 1)
-    view = unfilled_column(cage, "x", 10, np.int32)[3:]
-    second = unfilled_column(cage, "x", 10, np.int32)
+    view = cage.buffers.unfilled("x", 10, np.int32)[3:]
+    second = cage.buffers.unfilled("x", 10, np.int32)
     assert not np.shares_memory(view, second)
     memory = second.base.obj
     del second
-    assert np.shares_memory(memory, unfilled_column(cage, "x", 10, np.int32))
+    assert np.shares_memory(memory, cage.buffers.unfilled("x", 10, np.int32))
 
 
 def test_a_seed_gives_this_census():

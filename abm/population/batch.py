@@ -1,0 +1,351 @@
+"""The living individuals of many cages, advanced together a stage or a step at a time."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bruchid.abm.compiling import kernel
+from bruchid.abm.definition.runs import Runs, of_cages
+from bruchid.abm.definition.scenario import Release, Scenario
+from bruchid.abm.definition.system import GUILDS, Guild
+from bruchid.abm.errors import BatchTooLarge, Explosion, InputError, unknown_name
+from bruchid.abm.population.buffers import Buffers
+from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.founders import cohorts_of, draw_founders
+from bruchid.abm.population.generators import Generators
+from bruchid.abm.population.rows import count_living, offsets_of
+from bruchid.abm.sampling.streams import StepStreams
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community, Types
+from bruchid.abm.state.pedigree import Pedigree
+
+
+class Batch:
+    """What a life cycle works on. `cage["hosts"]` is a cohort, with the rows of every cage.
+
+    Each compartment has the cohort of its name. A life cycle may store others, such as this
+    step's larvae, for agents to show; they are cleared when the next step begins.
+
+    Densities and traits have a row for each cage. So have `size` and any parameter where they
+    differ among the cages. No cage's draws depend on which others are in the batch.
+
+    `start` replaces the founders and the releases up to `step` with a state of whole counts for
+    each cage.
+    """
+
+    _has_cage_axis: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        runs: Runs,
+        seed: int,
+        *,
+        start: np.ndarray | None = None,
+        step: int = 0,
+        ceiling: int | None = None,
+    ) -> None:
+        require_agents(runs.scenario)
+        self.runs, self.scenario, self.seed, self.cages = runs, runs.scenario, seed, len(runs)
+        self.size = runs.values(lambda scenario: scenario.size)
+        self.parameters = runs.values(lambda scenario: scenario.parameters)
+        self.evolution = runs.values(lambda scenario: scenario.evolution)
+        self.mutates = any(scenario.mutates for scenario, _ in runs.by_scenario())
+        self.ceiling = ceiling or runs.values(limits.ceiling)
+        self.pedigree = Pedigree(runs if self._has_cage_axis else runs.scenario)
+        self.declared = _declared_columns(self.community)
+        self.buffers = Buffers()
+        self.notes: dict[str, Any] = {}  # What a life cycle keeps beside its cohorts.
+        self.step = step  # Of the last census, or of the one being made while stages run.
+        self.stage: str | None = None  # The last stage done, while a step is under way.
+        self.eggs = np.zeros(self.cages, np.int64)  # Drawn so far.
+        self.exploded = np.zeros(self.cages, np.bool_)  # These draw nobody more; `take` the rest.
+        self.most_rows = 0.0  # That one stage of the last step drew, in all the cages together.
+        self.began_with = self.community  # The types when the last step began.
+        self._stages: Iterator[str] | None = None
+        self._streams = StepStreams(seed, runs.replicates, step)
+        self._mutants: list[tuple[Guild, np.ndarray, np.ndarray, np.ndarray]] = []
+        self.stock(self._founders() if start is None else start)
+        if start is None:
+            self._release_with_founders()
+
+    def __getitem__(self, name: str) -> Cohort:
+        return self.cohorts[name]
+
+    def __setitem__(self, name: str, cohort: Cohort) -> None:
+        self.cohorts[name] = cohort
+
+    @property
+    def community(self) -> Community:
+        return self.pedigree.community
+
+    @property
+    def hosts(self) -> Types:
+        """The host lineages: `cage.hosts["q"]` has each one's trait."""
+        return self.pedigree.community.hosts
+
+    @property
+    def wasps(self) -> Types:
+        return self.pedigree.community.wasps
+
+    def densities(self, name: str) -> np.ndarray:
+        """The living of each type in a cohort, per unit of size, as (cage, type)."""
+        cohort = self.cohorts[name]
+        return cohort.tallies(len(self.pedigree.community.types(cohort.guild))) / self.size
+
+    def density(self, name: str) -> Any:
+        """The living in a cohort, per unit of size, as (cage, 1)."""
+        cohort = self.cohorts[name]
+        if "weight" in cohort:
+            return self.densities(name).sum(axis=-1, keepdims=True)
+        return count_living(cohort.offsets, cohort["fate"]) / self.size
+
+    def streams(self, decision: str, among: np.ndarray | None = None) -> np.ndarray:
+        """Each cage's random stream for a named decision. Asking again in a step gives fresh ones.
+
+        Where only some cages make the decision, `among` marks them.
+        """
+        return self._streams.next(decision, among)
+
+    def generator(self, decision: str, cohort: Cohort | None = None) -> Any:
+        """NumPy's distributions on a decision's stream: a draw for each cage, or for each row."""
+        offsets = None if cohort is None else self.offsets_of(cohort)
+        return Generators(self.streams(decision), offsets)
+
+    def offsets_of(self, cohort: Cohort) -> np.ndarray:
+        """A cohort's offsets, checked, as kernels trust them."""
+        offsets = cohort.offsets
+        if len(offsets) != self.cages + 1 or offsets[-1] != len(cohort.columns["fate"]):
+            raise ValueError(
+                "this cohort does not say which cage each row is in. Make cohorts with the stages, "
+                "survivors, split and join"
+            )
+        return offsets
+
+    def newborn(self, guild: Guild, offsets: np.ndarray, columns: dict[str, np.ndarray]) -> Cohort:
+        """A cohort of new individuals, who have the first values of the declared columns."""
+        cohort = Cohort.of_cages(guild, offsets, columns)
+        if self.declared[guild]:
+            cohort.declare(self.declared[guild])
+        return cohort
+
+    def make_room(self, individuals: Any) -> None:
+        """Call before drawing about this many in each cage, and draw none in those `exploded`."""
+        wanted = np.array(individuals, float, ndmin=1).ravel()
+        if wanted.size not in (1, self.cages):
+            raise ValueError(f"room is asked for {wanted.size} cages, but there are {self.cages}")
+        rows = _admit(wanted, np.array(self.ceiling, float, ndmin=1).ravel(), self.exploded)
+        if rows < 0:
+            ceiling = int(np.min(self.ceiling))
+            raise Explosion(f"step {self.step} would draw more than {ceiling:,} individuals")
+        if rows > limits.MOST_ROWS_IN_A_BATCH and self.cages > 1:
+            raise BatchTooLarge
+        self.most_rows = max(self.most_rows, rows)
+
+    def add_mutants(
+        self, guild: Guild, cages: np.ndarray, parents: np.ndarray, traits: np.ndarray
+    ) -> np.ndarray:
+        """Found a type for each row of `traits`, from the slots `parents`. Returns their slots."""
+        slots = self.pedigree.add_mutants(guild, cages, parents, traits, self.step)
+        self._mutants.append((guild, cages, slots, parents))
+        return slots
+
+    def set_parameters(self, values: Mapping[str, Any]) -> None:
+        """From the next step on, the life cycle gets these: one value for all, or one by cage.
+
+        They are not checked against their ranges, and the types keep their traits.
+        """
+        known, changes = type(self.parameters).model_fields, {}
+        for name, value in values.items():
+            if name not in known:
+                raise unknown_name("parameter", name, known)
+            if any(name in self.scenario.system.traits(guild) for guild in GUILDS):
+                raise InputError(f"{name} is heritable, so each type has its own value.")
+            given = np.array(value, float).reshape(-1, 1)
+            if len(given) not in (1, self.cages):
+                raise InputError(f"{name} has {len(given)} values for {self.cages} cages.")
+            changes[name] = given.item() if len(given) == 1 else given
+        self.parameters = self.parameters.model_copy(update=changes)
+
+    def stock(self, counts: np.ndarray) -> None:
+        """Replace everybody with a state of whole counts for each cage, between steps."""
+        self.cohorts = cohorts_of(self.community, counts, self.cages)
+        self._declare_columns()
+        self.recount()
+        # What the last step led to, in the layout that it began with, before any release.
+        self.reached_states = self.states
+
+    def take(self, cages: np.ndarray, replicates: np.ndarray | None = None) -> Self:
+        """Copies of these cages, between steps. One that is named twice is copied twice.
+
+        A copy draws what its original would, unless `replicates` gives each a new number.
+        """
+        if self._stages is not None:
+            raise InputError("cages can be copied only between steps.")
+        cages = np.arange(self.cages)[cages]
+        taken, runs = copy.copy(self), self.runs[cages]
+        if replicates is not None:
+            runs = Runs(runs.scenarios, runs.points, np.array(replicates, np.int64))
+        taken.runs, taken.cages = runs, len(runs)
+        for name in ("size", "parameters", "evolution", "ceiling", "notes"):
+            setattr(taken, name, of_cages(getattr(self, name), cages, self.cages))
+        taken.pedigree, taken.buffers = self.pedigree.take(cages), Buffers()
+        taken.cohorts = {name: self[name].take_cages(cages) for name in self.community.compartments}
+        taken.eggs, taken.exploded = self.eggs[cages], self.exploded[cages]
+        taken.most_rows = self.most_rows * taken.cages / self.cages
+        taken.began_with, taken._mutants = taken.community, []
+        taken._streams = StepStreams(self.seed, runs.replicates, self.step)
+        taken.recount()
+        taken.reached_states = taken.states
+        return taken
+
+    def run_stage(self) -> str | None:
+        """Run the next stage and return its name. After the last, take the census: None."""
+        if self._stages is None:
+            self._stages = self._begin_step()
+        self.stage = next(self._stages, None)
+        if self.stage is None:
+            self._stages = None
+            self._end_step()
+        return self.stage
+
+    def run_step(self) -> None:
+        """Finish the step that is under way, or run a whole one."""
+        while self.run_stage() is not None:
+            pass
+
+    def release(self, release: Release | int) -> np.ndarray:
+        """Add individuals now, between steps, and return their slot in each cage.
+
+        A number stands for the release in that place of each cage's own scenario.
+        """
+        name, slots = self.pedigree.admit(release)
+        number = self.runs.values(
+            lambda s: (s.releases[release] if isinstance(release, int) else release).number
+        )
+        counts = np.maximum(np.rint(number * self.size), number > 0).ravel() * np.ones(self.cages)
+        self.make_room(counts)
+        counts = np.where(self.exploded, 0, counts).astype(np.int64)
+        lineage = slots.astype(np.int32).repeat(counts)
+        newcomers = self.newborn(self[name].guild, offsets_of(counts), {"lineage": lineage})
+        self[name] = Cohort.join([self[name], newcomers])
+        self.recount()
+        return slots
+
+    def recount(self) -> None:
+        """Bring `states` up to date after individuals were changed from outside."""
+        community, cohorts = self.pedigree.community, self.cohorts
+        tallies = [cohorts[name].tallies(*shape) for name, shape in community.shapes.items()]
+        self.states = np.concatenate(tallies, axis=1)
+
+    def head_counts(self) -> np.ndarray:
+        """The living without their weights, as (cage, compartment)."""
+        cohorts = [self.cohorts[name] for name in self.community.compartments]
+        return np.concatenate([count_living(c.offsets, c["fate"]) for c in cohorts], axis=1)
+
+    def _founders(self) -> np.ndarray:
+        founders = np.empty((self.cages, self.community.dimension))
+        for scenario, cages in self.runs.by_scenario():
+            founding = Community.founding(scenario)
+            drawn = draw_founders(founding, self.seed, self.runs.replicates[cages])
+            founders[cages] = self.community.adopt(drawn, founding)
+        return founders
+
+    def _release_with_founders(self) -> None:
+        try:
+            self._make_releases()
+        except Explosion:
+            self.exploded[:] = True
+        if self.exploded.any():
+            raise InputError("a release at step 0 is larger than the ceiling. Raise `ceiling`.")
+
+    def _begin_step(self) -> Iterator[str]:
+        self.pedigree.free_extinct(self.states)
+        self.began_with = community = self.pedigree.community
+        self.cohorts = {name: self.cohorts[name] for name in community.compartments}
+        for cohort in self.cohorts.values():
+            # Or each generation would keep all its ancestors in memory.
+            if cohort.mothers is not None:
+                cohort.mothers.mothers = None
+        self.step += 1
+        self._streams = StepStreams(self.seed, self.runs.replicates, self.step)
+        self._mutants, self.most_rows = [], 0.0
+        return iter(self.scenario.system.life_cycle(self, self.parameters))
+
+    def _end_step(self) -> None:
+        self._declare_columns()
+        self.recount()
+        changed = self.pedigree.community is not self.began_with
+        self.reached_states = self._without_mutation() if changed else self.states
+        self._make_releases()
+
+    def _declare_columns(self) -> None:
+        for name in self.pedigree.community.compartments:
+            cohort = self.cohorts[name]
+            self.offsets_of(cohort)
+            if self.declared[cohort.guild]:
+                cohort.declare(self.declared[cohort.guild])
+
+    def _without_mutation(self) -> np.ndarray:
+        """The states with this step's mutants counted as their parents, as the map counts them."""
+        community, folded = self.community, self.states.copy()
+        for guild, *mutants in reversed(self._mutants):
+            for name in community.members(guild):
+                _fold(folded, community.blocks[name].start, *community.shapes[name], *mutants)
+        parts = [
+            community.block(folded, name)[..., :types].reshape(self.cages, -1)
+            for name, (types, _) in self.began_with.shapes.items()
+        ]
+        return np.concatenate(parts, axis=1)
+
+    def _make_releases(self) -> None:
+        for place, release in enumerate(self.runs.scenario.releases):
+            if release.step == self.step:
+                self.release(place)
+
+
+def require_agents(scenario: Scenario) -> None:
+    if not scenario.system.has_agents:
+        raise InputError(
+            f"{scenario.system.name} has a map but no life_cycle, so it has no agents. "
+            "Write one, or use the map as the engine."
+        )
+
+
+def _declared_columns(community: Community) -> dict[Guild, dict[str, np.ndarray]]:
+    declared: dict[Guild, dict[str, np.ndarray]] = {guild: {} for guild in GUILDS}
+    for compartment in community.compartments.values():
+        declared[compartment.guild] |= {n: np.array(v) for n, v in compartment.carries.items()}
+    return declared
+
+
+@kernel
+def _admit(wanted: np.ndarray, ceilings: np.ndarray, exploded: np.ndarray) -> float:
+    """Mark the cages that want too many. Returns the others' sum, or -1 if there are none."""
+    rows, left = 0.0, 0
+    for cage in range(exploded.size):
+        own = wanted[cage if wanted.size > 1 else 0]
+        exploded[cage] |= not own <= ceilings[cage if ceilings.size > 1 else 0]
+        if not exploded[cage]:
+            rows, left = rows + max(own, 0.0), left + 1
+    return rows if left else -1.0
+
+
+@kernel
+def _fold(
+    states: np.ndarray,
+    first: int,
+    types: int,
+    classes: int,
+    cages: np.ndarray,
+    slots: np.ndarray,
+    parents: np.ndarray,
+) -> None:
+    for mutant in range(cages.size - 1, -1, -1):
+        for start in range(first, first + types * classes, types):
+            own, parent = start + slots[mutant], start + parents[mutant]
+            states[cages[mutant], parent] += states[cages[mutant], own]
+            states[cages[mutant], own] = 0.0

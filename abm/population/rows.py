@@ -1,0 +1,201 @@
+"""Kernels that choose, count and look up the rows of many cages.
+
+Cage c has the rows from `offsets[c]` up to `offsets[c + 1]`. A table is (cage, class), and where
+it has a single row or a single column, that holds for every cage or every class.
+"""
+
+import numpy as np
+
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+
+_AT_ONCE = 16
+
+
+@inline_kernel
+def rows_of(offsets: np.ndarray, cage: int) -> slice:
+    return slice(offsets[cage], offsets[cage + 1])
+
+
+@inline_kernel
+def row_for(table: np.ndarray, cage: int) -> np.ndarray:
+    return table[cage if len(table) > 1 else 0]
+
+
+@inline_kernel
+def value_for(table: np.ndarray, cage: int, place: int) -> float:
+    return table[cage if table.shape[0] > 1 else 0, place if table.shape[1] > 1 else 0]
+
+
+@kernel
+def offsets_of(counts: np.ndarray) -> np.ndarray:
+    offsets = np.zeros(counts.size + 1, np.int64)
+    for cage in range(counts.size):
+        offsets[cage + 1] = offsets[cage] + counts[cage]
+    return offsets
+
+
+@borrowing_kernel
+def reach(classes: np.ndarray) -> int:
+    """The columns that a table needs. A negative class needs more than any has."""
+    highest = np.uint32(0)
+    for row in range(classes.size):
+        highest = max(highest, np.uint32(classes[row]))
+    return int(np.int64(highest)) + 1 if classes.size else 0
+
+
+@kernel
+def look_up(offsets: np.ndarray, table: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Each row's value."""
+    if table.shape[1] != 1 and reach(classes) > table.shape[1]:
+        raise ValueError("a table has too few values for the types that are here")
+    values = np.empty(classes.size)
+    for cage in range(offsets.size - 1):
+        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+            values[row] = value_for(table, cage, classes[row])
+    return values
+
+
+@kernel
+def rows_where_zero(offsets: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those rows, and their offsets."""
+    rows, starts = np.empty(column.size + 1, np.int64), np.zeros(offsets.size, np.int64)
+    found = np.uint64(0)
+    for cage in range(offsets.size - 1):
+        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+            # Writing always and advancing sometimes avoids a branch on a coin toss.
+            rows[found] = row
+            found += np.uint64(column[row] == 0)
+        starts[cage + 1] = found
+    return rows[:found], starts
+
+
+@kernel
+def interleave(offsets: np.ndarray, left_out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For parts laid end to end, the rows that put each cage's together, and their offsets.
+
+    `offsets` has a row for each part. Only rows at which `left_out` is 0 are listed.
+    """
+    rows, starts = np.empty(left_out.size + 1, np.int64), np.zeros(offsets.shape[1], np.int64)
+    found = np.uint64(0)
+    for cage in range(offsets.shape[1] - 1):
+        before = 0
+        for part in range(offsets.shape[0]):
+            first, end = before + offsets[part, cage], before + offsets[part, cage + 1]
+            for row in range(np.uint64(first), np.uint64(end)):
+                rows[found] = row
+                found += np.uint64(left_out[row] == 0)
+            before += offsets[part, -1]
+        starts[cage + 1] = found
+    return rows[:found], starts
+
+
+@kernel
+def rows_of_cages(offsets: np.ndarray, cages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the rows of these cages in turn, and their offsets."""
+    starts = np.zeros(cages.size + 1, np.int64)
+    for place, cage in enumerate(cages):
+        starts[place + 1] = starts[place] + offsets[cage + 1] - offsets[cage]
+    rows = np.empty(starts[-1], np.int64)
+    for place, cage in enumerate(cages):
+        shift = offsets[cage] - starts[place]
+        for row in range(np.uint64(starts[place]), np.uint64(starts[place + 1])):
+            rows[row] = np.int64(row) + shift
+    return rows, starts
+
+
+@kernel
+def sums_by_cage(offsets: np.ndarray, values: np.ndarray) -> np.ndarray:
+    sums = np.zeros(offsets.size - 1)
+    for cage in range(sums.size):
+        total = 0.0
+        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+            total += values[row]
+        sums[cage] = total
+    return sums
+
+
+@borrowing_kernel
+def count_zeros(column: np.ndarray) -> int:
+    zeros = np.uint32(0)
+    for row in range(column.size):
+        zeros = np.uint32(zeros + (column[row] == 0))
+    return int(np.int64(zeros))
+
+
+@kernel
+def count_living(offsets: np.ndarray, fates: np.ndarray) -> np.ndarray:
+    """As (cage, 1)."""
+    living = np.empty((offsets.size - 1, 1))
+    for cage in range(len(living)):
+        living[cage, 0] = count_zeros(fates[rows_of(offsets, cage)])
+    return living
+
+
+@kernel
+def count_by_place(
+    offsets: np.ndarray, places: np.ndarray, fates: np.ndarray, width: int
+) -> np.ndarray:
+    """The living, as (cage, place)."""
+    if reach(places) > width:
+        raise ValueError("an individual is of a type or class that the cage does not have")
+    counts = np.empty((offsets.size - 1, width))
+    # Neighbours are often of one type. In separate lanes, they need not wait for each other's sum.
+    lanes = np.zeros((width, 4), np.int32)
+    for cage in range(len(counts)):
+        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+            lanes[np.uint64(places[row]), row & np.uint64(3)] += fates[row] == 0
+        for place in range(width):
+            counts[cage, place] = 0
+            for lane in range(4):
+                counts[cage, place] += lanes[place, lane]
+                lanes[place, lane] = 0
+    return counts
+
+
+@kernel
+def weigh_by_place(
+    offsets: np.ndarray, places: np.ndarray, fates: np.ndarray, weights: np.ndarray, width: int
+) -> np.ndarray:
+    """The summed weight of the living, as (cage, place)."""
+    if reach(places) > width:
+        raise ValueError("an individual is of a type or class that the cage does not have")
+    sums = np.zeros((offsets.size - 1, width))
+    for cage in range(len(sums)):
+        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+            if fates[row] == 0:
+                sums[cage, np.uint64(places[row])] += weights[row]
+    return sums
+
+
+@borrowing_kernel
+def total_of(counts: np.ndarray) -> int:
+    total = 0
+    for place in range(counts.size):
+        total += counts[place]
+    return total
+
+
+@kernel
+def gather(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """column[rows], for rows that are known to be there. NumPy would first widen and check them."""
+    values = np.empty(rows.size, column.dtype)
+    for place in range(rows.size):
+        values[place] = column[np.uint64(rows[place])]
+    return values
+
+
+@kernel
+def repeat_rows(values: np.ndarray, counts: np.ndarray, total: int) -> np.ndarray:
+    """np.repeat, as 32 bits. `total` is the sum of the counts."""
+    repeated = np.empty(total + _AT_ONCE, np.int32)
+    start = np.uint64(0)
+    for place in range(values.size):
+        # A loop of the count's length would mispredict its end. The next value overwrites the rest.
+        value, count = np.int32(values[place]), np.uint64(counts[place])
+        for copy in range(np.uint64(_AT_ONCE)):
+            repeated[start + copy] = value
+        if count > _AT_ONCE:
+            for copy in range(np.uint64(_AT_ONCE), count):
+                repeated[start + copy] = value
+        start += count
+    return repeated[:total]

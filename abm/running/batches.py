@@ -1,0 +1,128 @@
+"""Stepping batches of cages, and cutting them to a size that keeps the work in the cache."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from bruchid.abm.definition.runs import Runs
+from bruchid.abm.errors import BatchTooLarge, Explosion
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import open_cages
+from bruchid.abm.running.segment import Segment
+from bruchid.abm.state import limits
+from bruchid.abm.state.community import Community
+
+ROWS_PER_BATCH = 100_000  # Enough to hide Python's part in a step.
+_MOST_CAGES = 2_000
+_OUTGROWN = 5 * ROWS_PER_BATCH
+_LONGEST_SEGMENT = 256
+_NUMBERS_PER_SEGMENT = 10**6
+_ROWS_PER_SEGMENT = 2 * 10**7  # A fraction of a second, so that progress shows.
+
+
+def cut_into_batches(runs: Runs) -> list[Runs]:
+    """The cut does not depend on the number of threads, and so neither does any later sum."""
+    scenario = runs.scenario
+    cages = 1.0
+    if scenario.system.is_batched:
+        rows = max(limits.first_step(each) for each, _ in runs.by_scenario())
+        numbers = Community.founding(scenario).dimension * min(scenario.steps, _LONGEST_SEGMENT)
+        cages = min(_MOST_CAGES, ROWS_PER_BATCH / max(rows, 1), _NUMBERS_PER_SEGMENT / numbers)
+    count = -(-len(runs) // max(int(cages), 1))
+    edges = np.arange(count + 1) * len(runs) // count
+    return [runs[first:end] for first, end in pairwise(edges)]
+
+
+def follow_runs(runs: Runs, seed: int) -> Iterator[Segment]:
+    """These cages together, stage by stage."""
+    for batch in _at_step(runs, seed, 0):
+        yield from follow_batch(batch)
+
+
+def follow_batch(batch: Batch) -> Iterator[Segment]:
+    """From the batch's step to the scenario's last. It is split in two when it grows too large."""
+    while True:
+        segment, too_large = _advance(batch)
+        if segment:
+            yield segment
+        if too_large:
+            # Half a step cannot be undone, but the seed gives the earlier ones again.
+            for half in halves(batch.cages):
+                for again in _at_step(batch.runs[half], batch.seed, batch.step - 1):
+                    yield from follow_batch(again)
+            return
+        assert segment is not None
+        if segment.ended.all():
+            return
+        if segment.ended.any():
+            batch = batch.take(np.flatnonzero(~segment.ended))
+        if _has_outgrown(batch):
+            first, batch = (batch.take(half) for half in halves(batch.cages))
+            yield from follow_batch(first)
+
+
+def halves(count: int) -> list[np.ndarray]:
+    return np.array_split(np.arange(count), 2)
+
+
+def _at_step(runs: Runs, seed: int, step: int) -> Iterator[Batch]:
+    try:
+        batch = open_cages(runs, seed)
+    except BatchTooLarge:
+        for half in halves(len(runs)):
+            yield from _at_step(runs[half], seed, step)
+        return
+    while batch.step < step:
+        batch.run_step()
+    yield batch
+
+
+def _has_outgrown(batch: Batch) -> bool:
+    return batch.cages > 1 and batch.most_rows > _OUTGROWN
+
+
+def _advance(batch: Batch) -> tuple[Segment | None, bool]:
+    """The next segment, and whether a step after it proved too large for the batch."""
+    community, first_step, earlier_eggs = batch.community, batch.step, batch.eggs.copy()
+    counts_heads, last_step = community.counted.counts_heads, batch.runs.scenario.steps
+    numbers: list[np.ndarray] = []
+    heads, reached, rows, too_large = [], [], 0.0, False
+    ended = exploded = np.zeros(batch.cages, np.bool_)
+    while True:
+        states, eggs = batch.states, batch.eggs.copy()
+        counted = batch.head_counts() if counts_heads else states
+        if batch.step == last_step:
+            ended = ~ended
+        else:
+            try:
+                batch.run_step()
+                ended = exploded = batch.exploded.copy()
+                reached.append(batch.reached_states)
+            except BatchTooLarge:
+                too_large = True
+                break
+            except Explosion:
+                ended = exploded = ~ended
+        numbers.append(states)
+        heads.append(counted)
+        eggs, rows = batch.eggs, rows + batch.most_rows
+        is_long = len(numbers) == _LONGEST_SEGMENT or rows > _ROWS_PER_SEGMENT
+        if is_long or batch.community is not community or _has_outgrown(batch) or ended.any():
+            break
+    if not numbers:
+        return None, too_large
+    segment = Segment(
+        batch.runs,
+        community,
+        batch.pedigree,
+        first_step,
+        np.stack(numbers, axis=1),
+        batch.size,
+        ended,
+        exploded,
+        np.stack(reached, axis=1) if reached else np.empty((batch.cages, 0, community.dimension)),
+        np.stack(heads, axis=1) if counts_heads else None,
+        eggs - earlier_eggs,
+    )
+    return segment, too_large

@@ -1,0 +1,90 @@
+"""Trying a life cycle on cages together and on each alone, to see that no cage touches another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bruchid.abm.definition.runs import Runs
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.errors import Explosion
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import single_cage
+from bruchid.abm.state import limits
+from bruchid.abm.state.pedigree import Pedigree
+
+_STEPS = 12
+_INDIVIDUALS = 2_000  # Enough that a slightly different rate changes a count.
+_CEILING = 200_000
+_LEAST_MUTATION = 0.01
+_CAGES = 3
+
+# For each step, each cage's living types and their counts; a cage that has exploded is left out.
+_Course = list[dict[int, dict[str, list[object]]]]
+
+
+def difference_in_a_batch(scenarios: Sequence[Scenario]) -> str:
+    """How cages of these scenarios differ when stepped together; empty if they do not.
+
+    The cages are small, unlike, and have some of every stage, with mutants and early releases.
+    """
+    scale = min(1.0, _INDIVIDUALS / max(1.0, *map(limits.first_step, scenarios)))
+    eventful = tuple(_eventful(scenario, scale) for scenario in scenarios)
+    cages = np.arange(max(_CAGES, len(scenarios)))
+    runs = Runs(eventful, cages % len(scenarios), cages)
+    start = _unlike_states(runs)
+    options = {"seed": 0, "ceiling": _CEILING}
+    alone = [_course(single_cage(runs[c], start=start[c], **options)) for c in cages[:, None]]
+    together = _course(Batch(runs, start=start, **options))
+    for step, counts in enumerate(together, start=1):
+        for cage, course in enumerate(alone):
+            own, shared = course[step - 1].get(cage), counts.get(cage)
+            if own != shared:
+                names = [n for n in own if own[n] != shared[n]] if own and shared else ["numbers"]
+                return f"after step {step}, the {names[0]} of a cage differ"
+    return ""
+
+
+def _eventful(scenario: Scenario, scale: float) -> Scenario:
+    releases = [
+        release.model_dump() | {"step": 2 + place % (_STEPS - 4)}
+        for place, release in enumerate(scenario.releases)
+    ]
+    changes = {}
+    if scenario.evolution:
+        chance = max(scenario.evolution.mutation_chance, _LEAST_MUTATION)
+        changes["evolution.mutation_chance"] = chance
+    return scenario.replace(changes, size=scenario.size * scale, releases=releases)
+
+
+def _unlike_states(runs: Runs) -> np.ndarray:
+    community = Pedigree(runs).community
+    states = np.zeros((len(runs), community.dimension))
+    for scenario, cages in runs.by_scenario():
+        founding = Pedigree(scenario).community
+        start = founding.start() * scenario.size
+        extra = max(0.1 * start.sum(), 20) / start.size
+        states[cages] = community.adopt(start + extra, founding)
+    return np.rint(states * np.linspace(0.5, 1.5, len(runs))[:, None])
+
+
+def _course(batch: Batch) -> _Course:
+    course: _Course = []
+    try:
+        while len(course) < _STEPS:
+            batch.run_step()
+            # In reverse, to see that nothing hangs on a cage's place in the batch.
+            batch = batch.take(np.flatnonzero(~batch.exploded)[::-1])
+            replicates = batch.runs.replicates.tolist()
+            course.append({number: _living(batch, cage) for cage, number in enumerate(replicates)})
+    except Explosion:
+        course += [{}] * (_STEPS - len(course))
+    return course
+
+
+def _living(batch: Batch, cage: int) -> dict[str, list[object]]:
+    blocks = {n: batch.community.block(batch.states[cage], n) for n in batch.community.compartments}
+    # Weights may differ in their last bits, as NumPy's functions do from the scalar ones.
+    return {
+        n: [np.argwhere(b).tolist(), b[b != 0].astype(np.float32).tolist()]
+        for n, b in blocks.items()
+    }
