@@ -123,7 +123,7 @@ def test_run_reports_a_systems_exhibits_and_only_then(bruchid, monkeypatch):
 
     assert bruchid("run", "contest", "--out", "plain").code == 0
     assert "report.html" not in contents("plain")
-    monkeypatch.setattr(Contest, "exhibits", exhibits)
+    monkeypatch.setattr(Contest, "exhibits", exhibits, raising=False)
     assert bruchid("run", "contest", "--steps", 3, "--out", "a", "--json").json["last"] == 3
     assert b"How it ended." in contents("a")["report.html"]
     assert pd.read_csv("a/end.csv")["step"].tolist() == [3]

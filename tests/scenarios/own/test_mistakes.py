@@ -103,7 +103,8 @@ def test_an_index_that_goes_wrong_late_in_a_run_of_the_map_names_its_line(tmp_pa
 def test_a_file_needs_exactly_one_system(tmp_path):
     with pytest.raises(InputError, match="defines no system"):
         load(saved(tmp_path, "x = 1\n"))
-    with pytest.raises(InputError, match=r"line 61: May and Other both extend System"):
+    line = SYSTEM.count("\n") + 2
+    with pytest.raises(InputError, match=f"line {line}: May and Other both extend System"):
         load(saved(tmp_path, SYSTEM + "\nclass Other(System): ...\n"))
 
 
