@@ -7,22 +7,27 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bruchid.abm.definition.runs import batch_key
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import System
 from bruchid.abm.ensembles.design import Point, describe_point
 from bruchid.abm.ensembles.outcomes import Event, events_of, populations_of
 from bruchid.abm.ensembles.plan import Plan
 from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.population.batch import require_agents
+from bruchid.abm.running.batches import ROWS_PER_BATCH
 from bruchid.abm.running.fused import fused_kernel_of
 from bruchid.abm.state import limits
 from bruchid.abm.state.noise import noise_of
 
 # Rough costs in seconds. They size the pieces, and so touch no result.
-_PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP_ALONE = 3e-9, 1.5e-8, 1e-4
+_PER_EGG, _PER_EGG_IN_STAGES, _PER_STEP = 3e-9, 2e-8, 3e-4
 _PER_ROW, _PER_MAP_RUN, _PER_SHARE = 1e-6, 3e-4, 5e-3
 _SHORTEST_PIECE, _LONGEST_PIECE, _PIECES_WANTED = 0.2, 30.0, 2000
-_ROWS_PER_PIECE = 50_000
+_ROWS_PER_PIECE, _LONG_RUN, _ROOM_FOR_LONG_RUNS = 50_000, 200, 5
+# More threads than these would wait for Python's lock, which a batch holds between its kernels.
+_THREADS_WHEN_FUSED, _THREADS_IN_STAGES = 4, 2
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -37,7 +42,10 @@ class Share(NamedTuple):
 class _Cost(NamedTuple):
     values: Point
     seconds: float  # Of one replicate.
-    rows: int
+    rows: float  # Of one replicate's census, as counted against a piece's.
+    group: int = 0  # Points of one group share batches,
+    group_seconds: float = 0.0  # and so Python's part in their steps.
+    batch_seconds: float = 0.0  # Of a full batch.
 
 
 @dataclass
@@ -46,7 +54,9 @@ class Preflight:
     refusals: dict[int, str] = field(default_factory=dict)  # Why a point cannot be run.
     cautions: dict[str, int] = field(default_factory=dict)  # How many points each concerns.
     is_random: bool = False
-    releases_gil: bool = True
+    most_threads: int = (
+        _THREADS_WHEN_FUSED  # That the runs can keep busy; 0 if they need processes.
+    )
     costs: dict[int, _Cost] = field(default_factory=dict)
 
     @classmethod
@@ -59,7 +69,7 @@ class Preflight:
         for point, values in enumerate(plan.design):
             try:
                 scenario = plan.scenario.replace(values)
-                cost = _Cost(values, preflight._weigh(plan, scenario), scenario.steps + 1)
+                cost = preflight._weigh(plan, scenario, values)
                 system, p = scenario.system, scenario.parameters
                 events |= dict.fromkeys(events_of(populations_of(scenario)))
                 columns |= dict.fromkeys(column.name for column in system.columns(p))
@@ -80,45 +90,70 @@ class Preflight:
         return preflight
 
     def seconds(self, replicates: int) -> float:
-        return sum(_PER_SHARE + cost.seconds * replicates for cost in self.costs.values())
+        return self.overhead + sum(cost.seconds * replicates for cost in self.costs.values())
+
+    @property
+    def overhead(self) -> float:
+        """The seconds that do not grow with the replicates, all of them spent in Python."""
+        by_group = {cost.group: cost.group_seconds for cost in self.costs.values()}
+        return _PER_SHARE * len(self.costs) + sum(by_group.values())
 
     def pieces(self, replicates: int) -> Iterator[list[Share]]:
         """All runs in order, cut into pieces that are worth sending and little to lose."""
         length = self._piece_seconds(replicates)
-        piece, filled = [], 0.0
+        piece, groups, filled = [], set(), 0.0
         for point, cost in self.costs.items():
-            part, first = max(cost.seconds / length, cost.rows / _ROWS_PER_PIECE), 0
+            own_length = max(length, cost.batch_seconds)
+            part, first = max(cost.seconds / own_length, cost.rows / _ROWS_PER_PIECE), 0
             while first < replicates:
                 count = min(max(1, int((1 - filled) / part)), replicates - first)
                 piece.append(Share(point, cost.values, range(first, first + count)))
                 first += count
-                filled += count * part + _PER_SHARE / length
+                overhead = _PER_SHARE + cost.group_seconds * (cost.group not in groups)
+                groups.add(cost.group)
+                filled += count * part + overhead / own_length
                 if filled + part > 1:
                     yield piece
-                    piece, filled = [], 0.0
+                    piece, groups, filled = [], set(), 0.0
         if piece:
             yield piece
 
     def longest_piece(self, replicates: int) -> float:
-        return max(self._piece_seconds(replicates), *(c.seconds for c in self.costs.values()))
+        least = (max(cost.seconds, cost.batch_seconds) for cost in self.costs.values())
+        return max(self._piece_seconds(replicates), *least)
 
     def _piece_seconds(self, replicates: int) -> float:
         wanted = self.seconds(replicates) / _PIECES_WANTED
         return min(max(wanted, _SHORTEST_PIECE), _LONGEST_PIECE)
 
-    def _weigh(self, plan: Plan, scenario: Scenario) -> float:
-        """The seconds that one replicate takes, unless it is refused as too large."""
-        if scenario.steps > _ROWS_PER_PIECE:
+    def _weigh(self, plan: Plan, scenario: Scenario, values: Point) -> _Cost:
+        """What a point costs, unless it is refused as too large."""
+        system, steps, rows = scenario.system, scenario.steps, scenario.steps + 1
+        if steps > _ROWS_PER_PIECE:
             limits.check_census_fits(scenario, 1)
-        is_fused = plan.engine == "agents" and fused_kernel_of(scenario) is not None
-        self.releases_gil &= is_fused
         if plan.engine == "map":
-            return _PER_MAP_RUN + _PER_ROW * scenario.steps
+            self.most_threads = 0
+            return _Cost(values, _PER_MAP_RUN + _PER_ROW * steps, rows)
+        is_fused = fused_kernel_of(scenario) is not None
         limits.ceiling(scenario, as_rows=not is_fused)
         eggs = limits.first_step(scenario)
-        step = eggs * (_PER_EGG if is_fused else _PER_EGG_IN_STAGES)
-        step += 0 if is_fused or scenario.system.is_batched else _PER_STEP_ALONE
-        return (step + _PER_ROW) * scenario.steps
+        seconds = (eggs * (_PER_EGG if is_fused else _PER_EGG_IN_STAGES) + _PER_ROW) * steps
+        if is_fused:
+            return _Cost(values, seconds, rows)
+        # A user's life cycle may spend any time in Python, or crash.
+        shares_threads = system.is_batched and is_ours(system)
+        self.most_threads = min(self.most_threads, _THREADS_IN_STAGES * shares_threads)
+        if not system.is_batched:
+            return _Cost(values, seconds + _PER_STEP * steps, rows)
+        # A piece of long runs may take more time and memory, or its batch would have few cages.
+        full_batch = min(ROWS_PER_BATCH * _PER_EGG_IN_STAGES * steps, _LONGEST_PIECE)
+        counted = max(min(rows, _LONG_RUN), rows / _ROOM_FOR_LONG_RUNS)
+        group = hash(batch_key(scenario))
+        return _Cost(values, seconds, counted, group, _PER_STEP * steps, full_batch)
+
+
+def is_ours(system: System) -> bool:
+    return type(system).__module__.startswith("bruchid.")
 
 
 def explain(error: BaseException) -> str:

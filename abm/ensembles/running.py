@@ -23,7 +23,7 @@ from bruchid.abm.running import result_folder
 from bruchid.abm.state import limits
 
 # Threads start at once, but share Python's lock, and Ctrl-C must wait for their pieces.
-_MOST_THREADS, _LONGEST_PIECE_IN_THREADS = 4, 2.0
+_LONGEST_PIECE_IN_THREADS, _SECONDS_TO_START_PROCESSES = 2.0, 2.0
 
 
 def earlier_manifest(folder: Path) -> dict[str, Any]:
@@ -122,10 +122,20 @@ def _choose_workers(
     if client is not None:
         return cluster.on_cluster(job, client)
     jobs = sum(1 for _ in islice(preflight.pieces(plan.replicates), jobs))
-    is_prompt = preflight.longest_piece(plan.replicates) <= _LONGEST_PIECE_IN_THREADS
-    if jobs == 1 or (preflight.releases_gil and is_prompt and jobs <= _MOST_THREADS):
-        return nullcontext(Workers(job.run, jobs))
+    if threads := _threads_for(preflight, plan.replicates, jobs):
+        return nullcontext(Workers(job.run, threads))
     return local.in_processes(job, jobs)
+
+
+def _threads_for(preflight: Preflight, replicates: int, jobs: int) -> int:
+    """0 where processes would do better."""
+    if jobs == 1:
+        return 1
+    if preflight.seconds(replicates) <= _SECONDS_TO_START_PROCESSES:
+        return min(jobs, preflight.most_threads)
+    is_prompt = preflight.longest_piece(replicates) <= _LONGEST_PIECE_IN_THREADS
+    is_compiled = preflight.overhead <= _SECONDS_TO_START_PROCESSES
+    return jobs if is_prompt and is_compiled and jobs <= preflight.most_threads else 0
 
 
 def _fill(

@@ -17,7 +17,7 @@ from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.design import Design
 from bruchid.abm.ensembles.outcomes import Observer, Population, populations_of
 from bruchid.abm.ensembles.plan import Plan
-from bruchid.abm.ensembles.preflight import Share, explain
+from bruchid.abm.ensembles.preflight import Share, explain, is_ours
 from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError
 from bruchid.abm.running.both_ways import difference_in_a_batch
@@ -81,7 +81,7 @@ class Job:
     def _attempt(self, group: list[_Point]) -> list[Done]:
         """If the points cannot run together they run singly, so that a failure is one point's."""
         try:
-            if len(group) == 1 or self._can_share_a_batch([point.scenario for point in group]):
+            if len(group) == 1 or self._can_share_a_batch(group):
                 return self._run_together(group)
         except Exception as error:
             reason = explain(error)
@@ -89,13 +89,17 @@ class Job:
                 return [Done(group[0].share.point, reason)]
         return [done for point in group for done in self._attempt([point])]
 
-    def _can_share_a_batch(self, scenarios: list[Scenario]) -> bool:
+    def _can_share_a_batch(self, group: list[_Point]) -> bool:
         """A user's life cycle may take arrays for its densities, but not for these parameters."""
         system = self.plan.scenario.system
-        is_ours = type(system).__module__.startswith("bruchid.")
-        if is_ours or self.plan.engine == "map" or not system.is_batched:
+        if is_ours(system) or self.plan.engine == "map" or not system.is_batched:
             return True
-        return not difference_in_a_batch(scenarios)
+        # Trying each point alone would cost what batching saves, so only the extremes are tried.
+        tried = {0, len(group) - 1}
+        for column in zip(*(point.share.values.values() for point in group), strict=True):
+            if all(isinstance(value, int | float) for value in column):
+                tried |= {column.index(min(column)), column.index(max(column))}
+        return not difference_in_a_batch([group[place].scenario for place in sorted(tried)])
 
     def _run_together(self, group: list[_Point]) -> list[Done]:
         plan, scenarios = self.plan, [point.scenario for point in group]

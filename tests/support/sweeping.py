@@ -11,8 +11,8 @@ from bruchid.scenarios.contest.system import Contest
 
 BRUCHID = [sys.executable, "-m", "bruchid.app"]
 
-# Its stages run in Python, so two jobs are two processes. It makes about eight pieces.
-TWO_WASPS = ["sweep", "two-wasps", "--vary", "size=0.3,0.5", "--steps", "40", "--replicates", "80"]
+# No two of its points can share a batch, so two jobs are two processes. It makes about ten pieces.
+TWO_WASPS = ["sweep", "two-wasps", "--vary", "steps=70:139:70", "--size=0.3", "--replicates=2"]
 
 RAISES, CRASHES = 1.0, 2.0
 

@@ -160,12 +160,14 @@ from bruchid.abm import Scenario, sweep
 from bruchid.scenarios.contest.system import Contest
 
 class Talkative(Contest):
+    batched = False
+
     def fused_kernel(self, scenario):
         print("in a worker" if os.getpid() != PARENT else "")
 
 PARENT = os.getpid()
 print("begun")
-scenario = Scenario.build(Talkative(), {"steps": 5, "seed": 1})
+scenario = Scenario.build(Talkative(), {"steps": 10, "seed": 1})
 print(len(sweep(scenario, replicates=200, jobs=2).outcomes))
 """
 

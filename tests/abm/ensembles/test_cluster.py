@@ -10,6 +10,7 @@ import pytest
 from sweeping import TWO_WASPS, contents, pieces_in, wait_for
 
 from bruchid.abm import InputError, sweep
+from bruchid.abm.ensembles import preflight
 from bruchid.scenarios import load
 
 distributed = pytest.importorskip(
@@ -59,7 +60,7 @@ def cluster(tmp_path_factory):
 
 
 def test_dask_gives_the_bytes_of_one_job(cluster, bruchid):
-    arguments = (*TWO_WASPS, "--seed", 1, "--replicates", 40)
+    arguments = (*TWO_WASPS, "--seed", 1)
     assert bruchid(*arguments, "--scheduler", cluster.address, "--out", "dask").code == 0
     assert bruchid(*arguments, "--jobs", 1, "--out", "one").code == 0
     assert contents("dask") == contents("one")
@@ -81,8 +82,9 @@ def test_a_users_system_reaches_workers_that_cannot_read_its_file(cluster, tmp_p
     assert census[0] == census[1]
 
 
-def test_a_dead_worker_is_borne_and_a_dead_scheduler_can_be_resumed(cluster, tmp_path):
+def test_a_dead_worker_is_borne_and_a_dead_scheduler_can_be_resumed(cluster, tmp_path, monkeypatch):
     """Ends the cluster, so it comes last."""
+    monkeypatch.setattr(preflight, "_ROWS_PER_PIECE", 600)
     scenario, folder = load("two-wasps", steps=40, size=0.3, seed=1, replicates=240), tmp_path / "a"
 
     def sabotage(done, total):
