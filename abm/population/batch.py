@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bruchid.abm.compiling import kernel
+from bruchid.abm.compiling import borrowing_kernel, kernel
 from bruchid.abm.definition.runs import Runs, of_cages
 from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.definition.system import GUILDS, Guild
@@ -131,6 +131,9 @@ class Batch:
         if self.declared[guild]:
             cohort.declare(self.declared[guild])
         return cohort
+
+    def count_eggs(self, offsets: np.ndarray) -> None:
+        _add_lengths(offsets, self.eggs)
 
     def make_room(self, individuals: Any) -> None:
         """Call before drawing about this many in each cage, and draw none in those `exploded`."""
@@ -271,7 +274,7 @@ class Batch:
             if cohort.mothers is not None:
                 cohort.mothers.mothers = None
         self.step += 1
-        self._streams = StepStreams(self.seed, self.runs.replicates, self.step)
+        self._streams.begin(self.step)
         self._mutants, self.most_rows = [], 0.0
         return iter(self.scenario.system.life_cycle(self, self.parameters))
 
@@ -320,6 +323,12 @@ def _declared_columns(community: Community) -> dict[Guild, dict[str, np.ndarray]
     for compartment in community.compartments.values():
         declared[compartment.guild] |= {n: np.array(v) for n, v in compartment.carries.items()}
     return declared
+
+
+@borrowing_kernel
+def _add_lengths(offsets: np.ndarray, totals: np.ndarray) -> None:
+    for cage in range(totals.size):
+        totals[cage] += offsets[cage + 1] - offsets[cage]
 
 
 @kernel

@@ -13,6 +13,7 @@ from bruchid.abm.population.rows import (
     count_by_place,
     count_living,
     count_zeros,
+    gather,
     interleave,
     look_up,
     rows_of_cages,
@@ -39,6 +40,8 @@ WEIGHT_UNIT = 2.0**-24
 
 # The columns that follow any individual into a later cohort, and what they are where absent.
 _ALWAYS_CARRIED = {"weight": np.array(1.0), "group": np.array(0, np.int32)}
+
+_FEW_ROWS = 1000  # NumPy takes these sooner than a kernel is called.
 
 
 class Cohort:
@@ -93,7 +96,9 @@ class Cohort:
     def __setitem__(self, column: str, values: np.ndarray) -> None:
         if len(values) != len(self):
             raise ValueError(f"{column} has {len(values)} values for {len(self)} individuals")
-        self.columns[column] = values
+        self.columns[column] = (
+            np.ascontiguousarray(values, np.uint8) if column == "fate" else values
+        )
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -163,10 +168,11 @@ class Cohort:
     def select(self, rows: np.ndarray, offsets: np.ndarray, keep: Sequence[str] = ()) -> Cohort:
         """A new cohort of these rows, whose `offsets` say which are in which cage."""
         columns = self.columns
-        taken = {"lineage": columns["lineage"].take(rows)}
-        for name in (*self.carried, *keep):
-            if name in columns:
-                taken[name] = columns[name].take(rows, axis=0)
+        taken = {}
+        for name in ("lineage", *self.carried, *keep):
+            if (column := columns.get(name)) is not None:
+                is_plain = len(rows) > _FEW_ROWS and column.ndim == 1 and column.dtype.char in "id"
+                taken[name] = gather(column, rows) if is_plain else column.take(rows, axis=0)
         cohort = Cohort.of_cages(self.guild, offsets, taken)
         cohort.carried = self.carried
         return cohort
@@ -174,12 +180,31 @@ class Cohort:
     @classmethod
     def join(cls, parts: Sequence[Cohort]) -> Cohort:
         """The living of several cohorts as one, with the columns that are carried."""
-        return cls._joined(parts, with_dead=False)
+        stacked, offsets = cls.stack(parts)
+        return stacked.select(*interleave(offsets, stacked.columns["fate"]))
 
     @classmethod
-    def pool(cls, parts: Sequence[Cohort]) -> Cohort:
-        """The same with all their rows, living or not."""
-        return cls._joined(parts, with_dead=True)
+    def stack(cls, parts: Sequence[Cohort]) -> tuple[Cohort, np.ndarray]:
+        """All the parts' rows end to end, for `select` alone; and the offsets of each part."""
+        first, names = parts[0], set[str]()
+        carried = first.carried
+        for part in parts:
+            offsets = part.offsets
+            if len(offsets) != len(first.offsets) or offsets[-1] != len(part.columns["fate"]):
+                raise ValueError("only cohorts of the same cages can be joined")
+            part.moved_on = True
+            names.update(part.columns)
+            carried = carried if part.carried is carried else {**carried, **part.carried}
+        columns = {
+            "lineage": np.concatenate([part.columns["lineage"] for part in parts]),
+            "fate": np.concatenate([part.columns["fate"] for part in parts]),
+        }
+        for name, default in carried.items():
+            if name in names:
+                columns[name] = np.concatenate([part._column_or(name, default) for part in parts])
+        stacked = cls.of_cages(first.guild, first.offsets, columns)
+        stacked.carried = carried
+        return stacked, np.array([part.offsets for part in parts])
 
     def take_cages(self, cages: np.ndarray) -> Cohort:
         """A copy of these cages' rows, whole. A cage may be named more than once."""
@@ -199,30 +224,6 @@ class Cohort:
             taken.beans = int(trays[-1])
             renumber("bean", self.trays, trays)
         return taken
-
-    @classmethod
-    def _joined(cls, parts: Sequence[Cohort], *, with_dead: bool) -> Cohort:
-        carried = parts[0].carried
-        for part in parts:
-            if len(part.offsets) != len(parts[0].offsets) or part.offsets[-1] != len(part):
-                raise ValueError("only cohorts of the same cages can be joined")
-            part.moved_on = True
-            carried = carried if part.carried is carried else {**carried, **part.carried}
-        fates = np.concatenate([part.columns["fate"] for part in parts])
-        offsets = np.array([part.offsets for part in parts])
-        rows, starts = interleave(offsets, np.zeros_like(fates) if with_dead else fates)
-        columns = {
-            "lineage": np.concatenate([part.columns["lineage"] for part in parts]).take(rows)
-        }
-        if with_dead:
-            columns["fate"] = fates.take(rows)
-        for name, default in carried.items():
-            if any(name in part.columns for part in parts):
-                whole = np.concatenate([part._column_or(name, default) for part in parts])
-                columns[name] = whole.take(rows, axis=0)
-        joined = cls.of_cages(parts[0].guild, starts, columns)
-        joined.carried = carried
-        return joined
 
     def _column_or(self, name: str, default: np.ndarray) -> np.ndarray:
         if name in self.columns:

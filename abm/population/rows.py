@@ -7,8 +7,7 @@ it has a single row or a single column, that holds for every cage or every class
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
-
-_AT_ONCE = 16
+from bruchid.abm.population.vectors import LANES, fill_lanes, list_zero_lanes
 
 
 @inline_kernel
@@ -55,36 +54,51 @@ def look_up(offsets: np.ndarray, table: np.ndarray, classes: np.ndarray) -> np.n
     return values
 
 
-@kernel
-def rows_where_zero(offsets: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those rows, and their offsets."""
-    rows, starts = np.empty(column.size + 1, np.int64), np.zeros(offsets.size, np.int64)
-    found = np.uint64(0)
-    for cage in range(offsets.size - 1):
-        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
-            # Writing always and advancing sometimes avoids a branch on a coin toss.
-            rows[found] = row
-            found += np.uint64(column[row] == 0)
-        starts[cage + 1] = found
-    return rows[:found], starts
+@inline_kernel
+def list_zeros(flags: np.ndarray, first: int, end: int, rows: np.ndarray, found: int) -> int:
+    """Write at rows[found:] the rows from `first` to `end` whose byte is 0. Returns the new end.
 
-
-@kernel
-def interleave(offsets: np.ndarray, left_out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For parts laid end to end, the rows that put each cage's together, and their offsets.
-
-    `offsets` has a row for each part. Only rows at which `left_out` is 0 are listed.
+    `rows` needs `LANES` spare places.
     """
-    rows, starts = np.empty(left_out.size + 1, np.int64), np.zeros(offsets.shape[1], np.int64)
-    found = np.uint64(0)
-    for cage in range(offsets.shape[1] - 1):
-        before = 0
-        for part in range(offsets.shape[0]):
-            first, end = before + offsets[part, cage], before + offsets[part, cage + 1]
-            for row in range(np.uint64(first), np.uint64(end)):
-                rows[found] = row
-                found += np.uint64(left_out[row] == 0)
-            before += offsets[part, -1]
+    row, stop, place = np.uint64(first), np.uint64(end), np.uint64(found)
+    while row + np.uint64(LANES) <= stop:
+        place += list_zero_lanes(flags, row, rows, place)
+        row += np.uint64(LANES)
+    while row < stop:
+        # Writing always and advancing sometimes avoids a branch on a coin toss.
+        rows[place] = row
+        place += np.uint64(flags[row] == 0)
+        row += np.uint64(1)
+    return int(np.int64(place))
+
+
+@kernel
+def rows_where_zero(offsets: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Those rows, and their offsets. `flags` are fates, or true and false."""
+    rows, starts = np.empty(flags.size + LANES, np.int64), np.zeros(offsets.size, np.int64)
+    for cage in range(offsets.size - 1):
+        starts[cage + 1] = list_zeros(flags, offsets[cage], offsets[cage + 1], rows, starts[cage])
+    return rows[: starts[-1]], starts
+
+
+@inline_kernel
+def rows_of_part(offsets: np.ndarray, part: int, cage: int) -> tuple[int, int]:
+    """The first row and the end, where parts lie end to end and `offsets` has a row for each."""
+    before = 0
+    for earlier in range(part):
+        before += offsets[earlier, -1]
+    return before + offsets[part, cage], before + offsets[part, cage + 1]
+
+
+@kernel
+def interleave(offsets: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`rows_where_zero` for parts laid end to end, with each cage's rows put together."""
+    rows, starts = np.empty(flags.size + LANES, np.int64), np.zeros(offsets.shape[1], np.int64)
+    found = 0
+    for cage in range(starts.size - 1):
+        for part in range(len(offsets)):
+            first, end = rows_of_part(offsets, part, cage)
+            found = list_zeros(flags, first, end, rows, found)
         starts[cage + 1] = found
     return rows[:found], starts
 
@@ -184,18 +198,31 @@ def gather(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values
 
 
+@inline_kernel
+def gather_slots(slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`gather` for types' slots, none of which need be read where there is only one type."""
+    highest = np.int32(0)
+    for row in range(slots.size):
+        highest = max(highest, np.int32(slots[row]))
+    values = np.zeros(rows.size, np.int32)
+    for place in range(rows.size if highest else 0):
+        values[place] = slots[np.uint64(rows[place])]
+    return values
+
+
 @kernel
 def repeat_rows(values: np.ndarray, counts: np.ndarray, total: int) -> np.ndarray:
     """np.repeat, as 32 bits. `total` is the sum of the counts."""
-    repeated = np.empty(total + _AT_ONCE, np.int32)
+    repeated = np.empty(total + 2 * LANES, np.int32)
     start = np.uint64(0)
     for place in range(values.size):
         # A loop of the count's length would mispredict its end. The next value overwrites the rest.
-        value, count = np.int32(values[place]), np.uint64(counts[place])
-        for copy in range(np.uint64(_AT_ONCE)):
-            repeated[start + copy] = value
-        if count > _AT_ONCE:
-            for copy in range(np.uint64(_AT_ONCE), count):
-                repeated[start + copy] = value
-        start += count
+        value, end = np.int32(values[place]), start + np.uint64(counts[place])
+        fill_lanes(repeated, start, value)
+        fill_lanes(repeated, start + np.uint64(LANES), value)
+        start += np.uint64(2 * LANES)
+        while start < end:
+            fill_lanes(repeated, start, value)
+            start += np.uint64(LANES)
+        start = end
     return repeated[:total]

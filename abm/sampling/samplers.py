@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from bruchid.abm.compiling import inline_kernel, kernel
-from bruchid.abm.sampling.streams import uniform
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+from bruchid.abm.sampling.streams import mix, position_of, threshold_of, uniform
 
 _WORTH_A_TABLE = 8  # Draws with one mean.
+_SMALL_MEAN = 4.0  # Up to here, 19 counts in 20 are below 8.
 
 
 @inline_kernel
@@ -118,10 +119,43 @@ def fill_poisson_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> N
     if counts.size < _WORTH_A_TABLE:
         for row in range(counts.size):
             counts[row] = poisson(mean, uniform(stream, row))
-        return
-    lowest, table, guide = poisson_table(mean)
+    elif mean <= _SMALL_MEAN:
+        _fill_small_counts(stream, mean, counts)
+    else:
+        lowest, table, guide = poisson_table(mean)
+        for row in range(counts.size):
+            counts[row] = lowest + invert(table, guide, uniform(stream, row))
+
+
+@inline_kernel
+def _next_term(mean: float, count: int, term: float, total: float) -> tuple[float, float, int]:
+    term *= mean * (1 / count)
+    return term, total + term, threshold_of(total + term)
+
+
+@borrowing_kernel
+def _fill_small_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> None:
+    """Comparing each draw with 8 cumulative chances vectorises, which a search does not."""
+    term = total = math.exp(-mean)
+    t0 = threshold_of(total)
+    term, total, t1 = _next_term(mean, 1, term, total)
+    term, total, t2 = _next_term(mean, 2, term, total)
+    term, total, t3 = _next_term(mean, 3, term, total)
+    term, total, t4 = _next_term(mean, 4, term, total)
+    term, total, t5 = _next_term(mean, 5, term, total)
+    term, total, t6 = _next_term(mean, 6, term, total)
+    term, total, t7 = _next_term(mean, 7, term, total)
+    position, seen = stream, 0
     for row in range(counts.size):
-        counts[row] = lowest + invert(table, guide, uniform(stream, row))
+        u = np.int64(mix(position) >> np.uint64(11))
+        position = position_of(position, 1)
+        low = np.int64(u < t0) + np.int64(u < t1) + np.int64(u < t2) + np.int64(u < t3)
+        high = np.int64(u < t4) + np.int64(u < t5) + np.int64(u < t6) + np.int64(u < t7)
+        counts[row] = count = 8 - low - high
+        seen |= count
+    for row in range(counts.size if seen & 8 else 0):
+        if counts[row] == 8:
+            counts[row] = poisson(mean, uniform(stream, row))
 
 
 @kernel

@@ -23,6 +23,7 @@ MAX_SEED = 2**63 - 1  # The largest whole number that TOML can hold.
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_MOST_LABELS = 64  # That are worked out ahead. A life cycle may invent names without end.
 _UNUSED_SEED = np.random.SeedSequence(0)  # Without one, NumPy would stop to gather entropy.
 
 
@@ -70,8 +71,8 @@ def threshold_of(chance: float) -> int:
 
 
 @inline_kernel
-def comes_true(stream: np.uint64, row: int, threshold: int) -> bool:
-    return bool(np.int64(draw(stream, row) >> np.uint64(11)) < threshold)
+def comes_true(position: np.uint64, threshold: int) -> bool:
+    return bool(np.int64(mix(position) >> np.uint64(11)) < threshold)
 
 
 @inline_kernel
@@ -104,20 +105,45 @@ def stream(seed: int, replicate: int, step: int, name: str, use: int = 0) -> np.
 
 
 class StepStreams:
-    """The streams of one step, for each of some replicates."""
+    """The streams of one step at a time, for each of some replicates."""
 
     def __init__(self, seed: int, replicates: np.ndarray, step: int) -> None:
-        self._keys = _step_keys(seed, replicates, step)
+        self._seed, self._replicates = seed, replicates
+        # Steps make much the same decisions, so one call works out all that have been met.
+        self._places: dict[tuple[str, int], int] = {}
+        self._labels = np.empty(0, np.int64)
+        self.begin(step)
+
+    def begin(self, step: int) -> None:
+        if len(self._labels) > _MOST_LABELS:
+            self._places, self._labels = {}, self._labels[:0]
+        self._step = step
         self._uses: dict[str, Any] = {}
+        self._streams = _streams(self._seed, self._replicates, step, self._labels)
 
     def next(self, name: str, among: np.ndarray | None = None) -> np.ndarray:
         """Fresh streams for a decision. Only the replicates that `among` marks use theirs up."""
         uses = self._uses.get(name, 0)
-        self._uses[name] = uses + (1 if among is None or among.all() else among)
+        if among is None or (users := np.count_nonzero(among)) == among.size:
+            self._uses[name] = uses + 1
+        elif users:
+            self._uses[name] = uses + among
         if isinstance(uses, int):
-            return _branches(self._keys, decision(name, uses))
-        by_use = [_branches(self._keys, decision(name, use)) for use in range(uses.max() + 1)]
+            return self._for_use(name, uses)
+        by_use = [self._for_use(name, use) for use in range(uses.max() + 1)]
         return np.array(by_use)[uses, np.arange(len(uses))]
+
+    def _for_use(self, name: str, use: int) -> np.ndarray:
+        place = self._places.get((name, use))
+        if place is None:
+            label = np.array([decision(name, use)])
+            streams = _streams(self._seed, self._replicates, self._step, label)
+            if len(self._labels) > _MOST_LABELS:
+                return streams[0]
+            place = self._places[name, use] = len(self._labels)
+            self._labels = np.concatenate([self._labels, label])
+            self._streams = np.concatenate([self._streams, streams])
+        return self._streams[place]
 
 
 def generator(key: np.uint64) -> np.random.Generator:
@@ -156,18 +182,13 @@ def uniforms(key: np.uint64, count: int) -> np.ndarray:
 
 
 @kernel
-def _step_keys(seed: int, replicates: np.ndarray, step: int) -> np.ndarray:
-    keys = np.empty(replicates.size, np.uint64)
-    for place in range(keys.size):
-        keys[place] = step_key(seed, replicates[place], step)
-    return keys
-
-
-@kernel
-def _branches(keys: np.ndarray, label: int) -> np.ndarray:
-    streams = np.empty_like(keys)
-    for place in range(keys.size):
-        streams[place] = branch(keys[place], label)
+def _streams(seed: int, replicates: np.ndarray, step: int, labels: np.ndarray) -> np.ndarray:
+    """As (label, replicate)."""
+    streams = np.empty((labels.size, replicates.size), np.uint64)
+    for cage, replicate in enumerate(replicates):
+        key = step_key(seed, replicate, step)
+        for place, label in enumerate(labels):
+            streams[place, cage] = branch(key, label)
     return streams
 
 

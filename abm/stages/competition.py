@@ -7,7 +7,8 @@ import numpy as np
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import WEIGHT_UNIT, Cohort, Fate
-from bruchid.abm.population.rows import rows_of, value_for
+from bruchid.abm.population.rows import list_zeros, rows_of, rows_where_zero, value_for
+from bruchid.abm.population.vectors import LANES
 from bruchid.abm.sampling.streams import below, uniform
 from bruchid.abm.stages.rates import one_by_cage
 
@@ -51,7 +52,7 @@ def scramble_factor(crowding: float, larvae: int, room: float) -> float:
 @inline_kernel
 def weight_of(factor: float) -> float:
     """What a larva that lived through the scramble counts for."""
-    return math.floor(max(factor, 1.0) / WEIGHT_UNIT + 0.5) * WEIGHT_UNIT
+    return np.floor(max(factor, 1.0) / WEIGHT_UNIT + 0.5) * WEIGHT_UNIT
 
 
 def _trays(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray) -> tuple[np.ndarray, ...]:
@@ -69,26 +70,21 @@ def _trays(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray) -> tuple[
 # A loop over each bean's few larvae would mispredict its end, so all loops here are flat.
 
 
-@kernel
-def _running_counts(
-    bean: np.ndarray, is_contest: np.ndarray, fates: np.ndarray, beans: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The living larvae in all the beans before each, and the living contest larvae."""
+@borrowing_kernel
+def _check_order(bean: np.ndarray, beans: int) -> None:
     disorder = np.int32(0)
     for row in range(1, bean.size):
         disorder = np.int32(disorder | (bean[np.uint64(row)] < bean[np.uint64(row - 1)]))
     if disorder or (bean.size and (bean[0] < 0 or bean[-1] >= beans)):
         raise ValueError("larvae must lie in the tray's beans, in order of bean")
-    # The two counts share a word, so each larva costs one sum and one write.
-    both, so_far = np.zeros(beans + 1, np.int64), 0
-    for row in range(bean.size):
-        so_far += (fates[row] == 0) * (1 + (np.int64(is_contest[row]) << 32))
-        both[np.uint64(bean[row]) + np.uint64(1)] = so_far
-    living, rivals, latest = np.empty(beans + 1, np.int32), np.empty(beans + 1, np.int32), 0
-    for place in range(beans + 1):
-        latest = max(latest, both[place])
-        living[place], rivals[place] = latest & 0xFFFFFFFF, latest >> 32
-    return living, rivals
+
+
+@inline_kernel
+def _fill_gaps(running: np.ndarray) -> None:
+    """A running count was written only at the beans that add to it."""
+    latest = running[0]
+    for place in range(running.size):
+        running[place] = latest = max(latest, running[place])
 
 
 @kernel
@@ -101,20 +97,35 @@ def _contest(
     fates: np.ndarray,
     sizes: np.ndarray,
 ) -> None:
-    rivals = _running_counts(bean, is_contest, fates, sizes.size)[1]
-    # Each winner's place among all the living contest larvae.
-    winners, deadly = np.empty(sizes.size, np.int64), np.empty(sizes.size, np.bool_)
+    _check_order(bean, sizes.size)
+    apart = np.empty(fates.size, np.uint8)
+    for row in range(fates.size):
+        apart[row] = (fates[row] != 0) | ~is_contest[row]
+    rivals, before = np.empty(fates.size + LANES, np.int64), np.zeros(sizes.size + 1, np.int64)
+    count = list_zeros(apart, 0, fates.size, rivals, 0)
+    if count == 0:
+        return
+    # All lose, and then the winners are put back.
+    for place in range(count):
+        row = np.uint64(rivals[place])
+        before[np.uint64(bean[row]) + np.uint64(1)], fates[row] = place + 1, _LOST_CONTEST
+    _fill_gaps(before)
+    winners, toll = np.empty(sizes.size + 1, np.int64), np.empty(sizes.size, np.uint8)
+    won = np.uint64(0)
     for cage, stream in enumerate(streams):
-        for place in range(trays[cage], trays[cage + 1]):
-            here = rivals[place + 1] - rivals[place]
-            winners[place] = rivals[place] + np.int64(below(stream, place - trays[cage], here))
-            deadly[place] = (here > 0) & (sizes[place] <= 1)
-    passed = 0
-    for row in range(bean.size):
-        home, alive = np.uint64(bean[row]), fates[row] == 0
-        rival, other = alive & is_contest[row], alive & ~is_contest[row]
-        fates[row] += _LOST_CONTEST * ((rival & (passed != winners[home])) | (other & deadly[home]))
-        passed += rival
+        own_before, own_toll = before[trays[cage] :], toll[rows_of(trays, cage)]
+        own_sizes = sizes[rows_of(trays, cage)]
+        for place in range(own_toll.size):
+            here = own_before[place + 1] - own_before[place]
+            winners[won] = own_before[place] + np.int64(below(stream, place, here))
+            won += np.uint64(here > 0)
+            own_toll[place] = _LOST_CONTEST * ((here > 0) & (own_sizes[place] <= 1))
+    for row in range(fates.size):
+        apart[row] = toll[np.uint64(bean[row])]
+    for row in range(fates.size):
+        fates[row] += apart[row] * (fates[row] == 0)
+    for winner in winners[:won]:
+        fates[np.uint64(rivals[np.uint64(winner)])] = 0
 
 
 @kernel
@@ -129,41 +140,49 @@ def _scramble(
     crowdings: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    living, rivals = _running_counts(bean, is_contest, fates, sizes.size)
+    _check_order(bean, sizes.size)
+    living, starts = rows_where_zero(offsets, fates)
+    # Running counts of scramble and contest larvae share a word, so each larva costs one write.
+    before, so_far = np.zeros(sizes.size + 1, np.int64), 0
+    for row in living.view(np.uint64):
+        so_far += 1 << 32 * np.int64(is_contest[row])
+        before[np.uint64(bean[row]) + np.uint64(1)] = so_far
+    _fill_gaps(before)
     factors = np.empty(sizes.size)
     # The last factor for each crowd, with and without a winner, and what it was worked out from.
     known = np.full((_TABULATED, 2, 3), np.nan)
     for cage in range(streams.size):
         crowding = value_for(crowdings, cage, 0)
-        for place in range(trays[cage], trays[cage + 1]):
-            contestants = rivals[place + 1] - rivals[place]
-            crowd, winners = living[place + 1] - living[place] - contestants, min(contestants, 1)
-            room, entry = sizes[place] - winners, min(crowd, _TABULATED - 1)
+        for place in range(np.uint64(trays[cage]), np.uint64(trays[cage + 1])):
+            both = before[place + np.uint64(1)] - before[place]
+            crowd, winners = both & 0xFFFFFFFF, np.uint64(both >> 32 > 0)
+            room, entry = sizes[place] - winners, np.uint64(min(crowd, _TABULATED - 1))
             same = (known[entry, winners, 0] == room) & (known[entry, winners, 1] == crowding)
-            if not same or entry == _TABULATED - 1:
+            if not (same | (crowd == 0)) or entry == _TABULATED - 1:
                 known[entry, winners, 0], known[entry, winners, 1] = room, crowding
                 known[entry, winners, 2] = scramble_factor(crowding, crowd, room)
             factors[place] = known[entry, winners, 2]
     if weights.size:
-        by_bean = np.empty((sizes.size, 2))
-        for place in range(sizes.size):
-            by_bean[place, 0], by_bean[place, 1] = 1.0, weight_of(factors[place])
-        for row in range(weights.size):
-            scrambles = (fates[row] == 0) & ~is_contest[row]
-            weights[row] = by_bean[np.uint64(bean[row]), np.uint64(scrambles)]
+        weights[:] = 1.0
+        for row in living.view(np.uint64):
+            factor = factors[np.uint64(bean[row])]
+            weights[row] = weight_of(1.0 if is_contest[row] else factor)
     for cage, stream in enumerate(streams):
-        rows = rows_of(offsets, cage)
-        _crowd_out(stream, factors, bean[rows], is_contest[rows], fates[rows])
+        rows = living[rows_of(starts, cage)]
+        _crowd_out(stream, offsets[cage], rows, factors, bean, is_contest, fates)
 
 
 @borrowing_kernel
 def _crowd_out(
     stream: np.uint64,
+    first: int,
+    living: np.ndarray,
     factors: np.ndarray,
     bean: np.ndarray,
     is_contest: np.ndarray,
     fates: np.ndarray,
 ) -> None:
-    for row in range(bean.size):
-        dies = uniform(stream, row) >= factors[np.uint64(bean[row])]
-        fates[row] += _CROWDED_OUT * ((fates[row] == 0) & ~is_contest[row] & dies)
+    for place in range(living.size):
+        row = np.uint64(living[place])
+        dies = uniform(stream, living[place] - first) >= factors[np.uint64(bean[row])]
+        fates[row] = _CROWDED_OUT * (dies & ~is_contest[row])

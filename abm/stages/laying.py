@@ -1,5 +1,7 @@
 """Poisson eggs scattered over beans."""
 
+import math
+
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
@@ -7,6 +9,8 @@ from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.abm.population.rows import (
     gather,
+    look_up,
+    reach,
     repeat_rows,
     rows_of,
     rows_where_zero,
@@ -14,8 +18,14 @@ from bruchid.abm.population.rows import (
     value_for,
     weigh_by_place,
 )
-from bruchid.abm.sampling.samplers import fill_poisson_counts, invert, sort_by_class, weight_table
-from bruchid.abm.sampling.streams import draw, uniform
+from bruchid.abm.sampling.samplers import (
+    fill_guide,
+    fill_poisson_counts,
+    fill_weight_table,
+    guide_size,
+    sort_by_class,
+)
+from bruchid.abm.sampling.streams import mix, position_of, uniform
 from bruchid.abm.stages.rates import Rate, one_by_cage, rates_of
 
 # One draw serves an egg: its top 31 bits pick the mother, and its low 31 its type and hatching.
@@ -38,11 +48,13 @@ def lay_eggs(
     contest_chance: Rate = 0.0,
     contest_hatch: Rate = 1.0,
     scramble_hatch: Rate = 1.0,
+    patches: int = 1,
 ) -> Cohort:
     """Each mother lays Poisson(`fecundity` × her weight) eggs, each on a uniformly drawn bean.
 
     The larvae come in order of bean. Each is of the contest type with its mother's
-    `contest_chance`, and hatches with the chance for its type.
+    `contest_chance`, and hatches with the chance for its type. With `patches`, each patch has
+    a tray of `beans`, and a mother lays in the patch that is her `group`.
 
     Independent Poisson eggs can be drawn bean by bean with the same law: a Poisson count for each
     bean, then a mother for each egg. That writes memory in order. A fraction of a bean is a bean
@@ -52,11 +64,11 @@ def lay_eggs(
     weights, fecundities = mothers.columns.get("weight"), rates_of(cage, mothers, fecundity)
     types = len(cage.community.types(mothers.guild))
     if isinstance(fecundity, str):
-        weights = fecundities.each(offsets) * (1.0 if weights is None else weights)
+        weights = look_up(offsets, *fecundities) * (1.0 if weights is None else weights)
         expected = weigh_by_place(offsets, lineage, fates, weights, types)
     else:
-        width = fecundities.table.shape[1]
-        expected = mothers.tallies(types if width == 1 else width) * fecundities.table
+        width = fecundities[0].shape[1]
+        expected = mothers.tallies(types if width == 1 else width) * fecundities[0]
     bean_counts = one_by_cage(cage, "beans", beans)
     means, most = _eggs_per_bean(expected, bean_counts)
     cage.make_room(most)
@@ -66,9 +78,13 @@ def lay_eggs(
     lineage, mother, bean, is_contest, fate = _draw_eggs(
         cage.streams("egg"),
         clutches,
+        trays,
         starts,
         expected,
-        *rows_where_zero(offsets, fates),
+        offsets,
+        fates,
+        patches,
+        mothers["group"] if patches > 1 else lineage,
         lineage,
         _UNWEIGHTED if weights is None else weights,
         *rates_of(cage, mothers, contest_chance),
@@ -76,9 +92,11 @@ def lay_eggs(
         *rates_of(cage, mothers, scramble_hatch),
     )
     columns = {"lineage": lineage, "mother": mother, "bean": bean, "contest": is_contest}
-    larvae = cage.newborn(mothers.guild, starts, columns | {"fate": fate})
-    larvae.mothers, larvae.beans, larvae.bean_offsets = mothers, len(clutches), trays
-    cage.eggs += larvae.lengths
+    columns["fate"] = fate
+    larvae = cage.newborn(mothers.guild, starts, columns)
+    larvae.mothers, larvae.beans = mothers, len(clutches) * patches
+    larvae.bean_offsets = trays * patches if patches > 1 else trays
+    cage.count_eggs(starts)
     return larvae
 
 
@@ -91,6 +109,12 @@ def beans_in_tray(stream: np.uint64, beans: float) -> int:
 @inline_kernel
 def mother_tick(bits: np.uint64) -> np.uint32:
     return np.uint32(bits >> np.uint64(33))
+
+
+@inline_kernel
+def first_tick(share_before: float) -> int:
+    """The first tick that falls on the mothers who follow this share of the eggs."""
+    return math.ceil(share_before * MOTHER_TICKS)
 
 
 @inline_kernel
@@ -146,10 +170,13 @@ def _draw_clutches(
 def _draw_eggs(
     streams: np.ndarray,
     clutches: np.ndarray,
+    trays: np.ndarray,
     starts: np.ndarray,
     expected: np.ndarray,
-    living: np.ndarray,
-    living_starts: np.ndarray,
+    offsets: np.ndarray,
+    fates: np.ndarray,
+    patches: int,
+    homes: np.ndarray,
     lineages: np.ndarray,
     weights: np.ndarray,
     qs: np.ndarray,
@@ -159,7 +186,7 @@ def _draw_eggs(
     scramble_hatch: np.ndarray,
     scramble_classes: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    eggs = starts[-1]
+    eggs, (living, living_starts) = starts[-1], rows_where_zero(offsets, fates)
     bean = repeat_rows(np.arange(clutches.size), clutches, eggs)
     lineage, mother = np.empty(eggs, np.int32), np.empty(eggs, np.int32)
     is_contest, fate = np.empty(eggs, np.bool_), np.empty(eggs, np.uint8)
@@ -173,7 +200,7 @@ def _draw_eggs(
             order, firsts = sort_by_class(gather(lineages, rows), types)
             rows = gather(rows, order)
         legacies = np.empty((rows.size, 5), np.uint32)
-        for place, row in enumerate(rows):
+        for place, row in enumerate(rows.view(np.uint64)):
             q = min(value_for(qs, cage, q_classes[row]), 1.0)
             legacies[place, _ROW], legacies[place, _LINEAGE] = row, lineages[row]
             legacies[place, _CONTEST_EGG_BELOW] = int(q * TYPE_TICKS + 0.5)
@@ -186,78 +213,76 @@ def _draw_eggs(
         own = rows_of(starts, cage)
         places, ticks = mother[own], lineage[own]
         _draw_ticks(stream, places, ticks)
-        if weights.size:
-            _place_by_weight(places, expected[cage], firsts, gather(weights, rows))
-        elif types > 1:
-            _place_by_lineage(places, expected[cage], firsts)
+        if weights.size or types > 1:
+            shares = np.empty(types)
+            fill_weight_table(expected[cage], shares)
+            if weights.size:
+                shares, firsts = _split_by_weight(shares, firsts, gather(weights, rows)), firsts[:0]
+            _place(places, shares, firsts)
         else:
             for egg in range(places.size):
                 places[egg] = np.int32(places[egg] / MOTHER_TICKS * rows.size)
+        if patches > 1:
+            tray = trays[cage : cage + 2]
+            _move_to_patches(gather(homes, rows), patches, tray, places, ticks, bean[own])
         _inherit(legacies, places, ticks, is_contest[own], fate[own])
     return lineage, mother, bean, is_contest, fate
 
 
 @borrowing_kernel
 def _draw_ticks(stream: np.uint64, mother_ticks: np.ndarray, type_ticks: np.ndarray) -> None:
+    position = stream
     for egg in range(mother_ticks.size):
-        bits = draw(stream, egg)
+        bits, position = mix(position), position_of(position, 1)
         mother_ticks[egg], type_ticks[egg] = mother_tick(bits), type_tick(bits)
 
 
-@inline_kernel
-def _spans(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each lineage begins on [0, 1), and how wide it is."""
-    lefts, widths = np.zeros(table.size), np.empty(table.size)
-    for line in range(table.size):
-        lefts[line] = table[line - 1] if line else 0.0
-        widths[line] = table[line] - lefts[line]
-    return lefts, widths
-
-
 @kernel
-def _place_by_lineage(ticks: np.ndarray, expected: np.ndarray, firsts: np.ndarray) -> None:
-    """Turn each egg's tick into its mother's place in the line."""
-    table, guide = weight_table(expected)
-    lefts, widths = _spans(table)
-    for egg in range(ticks.size):
-        position = ticks[egg] / MOTHER_TICKS
-        line = np.uint64(invert(table, guide, position))
-        first, end = firsts[line], firsts[line + np.uint64(1)]
-        within = (position - lefts[line]) / widths[line]
-        ticks[egg] = min(first + np.int64(within * (end - first)), end - 1)
-
-
-@kernel
-def _place_by_weight(
-    ticks: np.ndarray, expected: np.ndarray, firsts: np.ndarray, weights: np.ndarray
-) -> None:
-    """The same where mothers of one lineage differ in width."""
-    table, guide = weight_table(expected)
-    lefts, widths = _spans(table)
-    running = np.zeros(weights.size + 2)
+def _split_by_weight(shares: np.ndarray, firsts: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Where each mother ends on [0, 1), from where each lineage does."""
+    running = np.zeros(weights.size + 1)
     for place in range(weights.size):
         if not weights[place] >= 0:
             raise ValueError("a weight must be 0 or more")
         running[place + 1] = running[place] + weights[place]
-    running[-1] = np.inf
-    # For each equal slice of the summed weight, a mother who begins before it.
-    before, scale = np.zeros(4 * weights.size + 3, np.uint32), 4 * weights.size / running[-2]
-    for place in range(weights.size):
-        before[np.int64(running[place] * scale) + 1] = place
-    for part in range(1, before.size):
-        before[part] = max(before[part], before[part - 1])
-    one = np.uint64(1)
+    ends = np.empty(weights.size)
+    for line in range(shares.size):
+        first, end, left = firsts[line], firsts[line + 1], shares[line - 1] if line else 0.0
+        scale = (shares[line] - left) / (running[end] - running[first])
+        for place in range(first, end):
+            within = left + (running[place + 1] - running[first]) * scale
+            is_last = running[place + 1] == running[end]
+            ends[place] = shares[line] if is_last else min(within, shares[line])
+    return ends
+
+
+@kernel
+def _place(ticks: np.ndarray, shares: np.ndarray, firsts: np.ndarray) -> None:
+    """Turn each egg's tick into its mother's place in the line.
+
+    `shares` has where each run of equal mothers ends, and `firsts` her place with whom it begins.
+    Without `firsts`, each run is one mother.
+    """
+    guide = np.empty(guide_size(max(2 * shares.size, min(ticks.size // 16, 512))), np.uint32)
+    fill_guide(shares, guide)
+    ends, slices = np.empty(shares.size, np.int64), np.uint64(guide.size)
+    for run in range(shares.size):
+        ends[run] = first_tick(shares[run])
+    lefts, scales = np.zeros(firsts.size), np.empty(firsts.size)
+    for run in range(firsts.size - 1):
+        lefts[run + 1] = shares[run] * MOTHER_TICKS
+        scales[run] = (firsts[run + 1] - firsts[run]) / (lefts[run + 1] - lefts[run])
     for egg in range(ticks.size):
-        position = ticks[egg] / MOTHER_TICKS
-        line = np.uint64(invert(table, guide, position))
-        first, end = np.uint64(firsts[line]), np.uint64(firsts[line + one])
-        within = (position - lefts[line]) / widths[line]
-        reach = running[first] + within * (running[end] - running[first])
-        mother = np.uint64(before[np.uint64(np.int64(reach * scale))])
-        mother += np.uint64(running[mother + one] <= reach)
-        while running[mother + one] <= reach:
-            mother += one
-        ticks[egg] = min(mother, end - one)
+        tick = ticks[egg]
+        at = np.uint64(guide[np.uint64(tick) * slices >> np.uint64(31)])
+        at += np.uint64(ends[at] <= tick)
+        while ends[at] <= tick:
+            at += np.uint64(1)
+        if firsts.size:
+            within = np.int64((tick - lefts[at]) * scales[at])
+            ticks[egg] = min(firsts[at] + within, firsts[at + np.uint64(1)] - 1)
+        else:
+            ticks[egg] = at
 
 
 @borrowing_kernel
@@ -277,3 +302,31 @@ def _inherit(
             tick < legacies[place, _SCRAMBLE_FROM]
         )
         fate[egg] = _UNHATCHED * between
+
+
+@kernel
+def _move_to_patches(
+    homes: np.ndarray,
+    patches: int,
+    tray: np.ndarray,
+    places: np.ndarray,
+    ticks: np.ndarray,
+    bean: np.ndarray,
+) -> None:
+    """All trays are alike, so each egg moves to the same bean in its mother's patch.
+
+    `homes` is by her place in the line, and `tray` is the first bean and the end.
+    """
+    if reach(homes) > patches:
+        raise ValueError("a mother's group is not one of the patches")
+    filled = np.zeros(patches + 1, np.uint64)
+    for place in places:
+        filled[np.uint64(homes[np.uint64(place)]) + np.uint64(1)] += np.uint64(1)
+    filled, shift, beans = filled.cumsum(), tray[0] * (patches - 1), tray[1] - tray[0]
+    old_places, old_ticks, old_bean = places.copy(), ticks.copy(), bean.copy()
+    for egg in range(places.size):
+        home = homes[np.uint64(old_places[egg])]
+        to = filled[np.uint64(home)]
+        filled[np.uint64(home)] = to + np.uint64(1)
+        places[to], ticks[to] = old_places[egg], old_ticks[egg]
+        bean[to] = old_bean[egg] + shift + home * beans

@@ -1,6 +1,6 @@
 """Reading a stage's rate, which may be the same for all or differ among individuals."""
 
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,33 +8,30 @@ from bruchid.abm.compiling import borrowing_kernel
 from bruchid.abm.errors import unknown_name
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.rows import look_up, reach
+from bruchid.abm.population.rows import reach
 
 # One number; an array by type, by cage or by both; or the name of a column of the cohort.
 Rate = float | np.ndarray | str
 
 
-class Rates(NamedTuple):
-    table: np.ndarray  # (cage, class). A single row or column holds for all.
-    classes: np.ndarray  # Each individual's column in the table.
+# A table as (cage, class), where a single row or column holds for all; and each one's class.
+Rates = tuple[np.ndarray, np.ndarray]
 
-    @classmethod
-    def for_rows(cls, cage: Batch, values: np.ndarray) -> "Rates":
-        return cls(table_of(cage, values), np.arange(len(values), dtype=np.int32))
 
-    def each(self, offsets: np.ndarray) -> np.ndarray:
-        """The value for each row."""
-        return look_up(offsets, self.table, self.classes)
+def rates_by_row(cage: Batch, values: np.ndarray) -> Rates:
+    return table_of(cage, values), np.arange(len(values), dtype=np.int32)
 
 
 def rates_of(cage: Batch, cohort: Cohort, rate: Rate, by: np.ndarray | None = None) -> Rates:
     """The rate as a table, and each individual's place in it: `by`, or else its lineage."""
+    if by is None and isinstance(rate, float) and rate >= 0:
+        return _table_of_one(rate), cohort.columns["lineage"]
     if isinstance(rate, str):
         if rate not in cohort:
             raise unknown_name("column", rate, cohort.columns)
         if cohort[rate].ndim != 1 or by is not None:
             raise ValueError(f"the column {rate} must hold one number for each, and needs no `by`")
-        return Rates.for_rows(cage, cohort[rate])
+        return rates_by_row(cage, cohort[rate])
     table, classes = table_of(cage, rate), cohort.columns["lineage"]
     # Kernels do not check their bounds.
     if by is not None:
@@ -51,21 +48,23 @@ def rates_of(cage: Batch, cohort: Cohort, rate: Rate, by: np.ndarray | None = No
                 f"a rate has {width} values, but the {cohort.guild} are of {types} type(s). For "
                 "a rate of each individual, store it as a column and give the column's name"
             )
-    return Rates(table, classes)
+    return table, classes
 
 
 def table_of(cage: Batch, rate: Rate) -> np.ndarray:
     """One number or several, as a table of numbers that are all 0 or more."""
     if isinstance(rate, float) and rate >= 0:
-        return np.array(rate, ndmin=2)
+        return _table_of_one(rate)
     table = by_cage(cage, rate)
-    if not _none_negative(table, cage.exploded):
+    if not ((table.size == 1 and table.item() >= 0) or _none_negative(table, cage.exploded)):
         raise ValueError(f"a rate or chance is {table[~(table >= 0)][0]}, but must be 0 or more")
     return table
 
 
 def by_cage(cage: Batch, values: Rate) -> np.ndarray:
     """Any numbers as a table."""
+    if isinstance(values, float):
+        return _table_of_one(values)
     table = np.array(values, float, ndmin=2, order="C")
     if table.ndim > 2 or len(table) not in (1, cage.cages):
         raise ValueError(f"a rate has the shape {table.shape}, but there are {cage.cages} cage(s)")
@@ -78,6 +77,12 @@ def one_by_cage(cage: Batch, name: str, value: float | np.ndarray) -> np.ndarray
     if table.shape[1] != 1:
         raise ValueError(f"{name} must be one number for each cage, not {table.shape[1]}")
     return table
+
+
+@lru_cache(maxsize=256)
+def _table_of_one(value: float) -> np.ndarray:
+    """Shared, so never written to."""
+    return np.array(value, ndmin=2)
 
 
 @borrowing_kernel

@@ -6,7 +6,7 @@ from bruchid.abm.compiling import borrowing_kernel, kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
 from bruchid.abm.population.rows import row_for, rows_of
-from bruchid.abm.sampling.streams import comes_true, threshold_of, uniform
+from bruchid.abm.sampling.streams import comes_true, position_of, threshold_of, uniform
 from bruchid.abm.stages.rates import Rate, rates_of
 
 _DECISIONS = {fate: fate.name.lower() for fate in Fate}
@@ -44,9 +44,10 @@ def draw_events(
 ) -> None:
     """In one cage."""
     if chances.size == 1:
-        threshold = threshold_of(chances[0])
+        threshold, position = threshold_of(chances[0]), stream
         for row in range(fates.size):
-            happens[row] = comes_true(stream, row, threshold) & (fates[row] == 0)
+            happens[row] = comes_true(position, threshold) & (fates[row] == 0)
+            position = position_of(position, 1)
     else:
         for row in range(fates.size):
             chance = chances[np.uint64(classes[row])]

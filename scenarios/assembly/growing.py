@@ -1,32 +1,28 @@
 """The end of a step: the young grow older or emerge, and adults live on and disperse."""
 
-import copy
-
 import numpy as np
 
 from bruchid.abm import stages
 from bruchid.abm.compiling import kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.rows import rows_of, rows_where_zero
+from bruchid.abm.population.rows import list_zeros, rows_of, rows_of_part, rows_where_zero
+from bruchid.abm.population.vectors import LANES
 from bruchid.abm.sampling.streams import below, uniform
 from bruchid.abm.stages.inheritance import stepped
 from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
-
-_EMERGES, _STAYS = 1, 2
 
 
 def grow_larvae(
     cage: Batch, p: AssemblyParameters, habits: Habits, brood: Cohort, older: Cohort
 ) -> tuple[Cohort, Cohort]:
     """The new adults, and the larvae that stay. Those left in the oldest dish go out with it."""
-    a_step_on = copy.copy(older)
-    a_step_on.columns = older.columns | {"group": older["group"] + np.int32(p.patches)}
-    young, older.moved_on = Cohort.pool([brood, a_step_on]), True
-    outcomes = _develop(
+    young, offsets = Cohort.stack([brood, older])
+    young["group"][len(brood) :] += p.patches
+    emerging, emerging_starts, staying, staying_starts = _develop(
         cage.streams("development"),
-        young.offsets,
+        offsets,
         young["lineage"],
         young["group"],
         young["fate"],
@@ -35,7 +31,7 @@ def grow_larvae(
         p.patches,
         p.dishes,
     )
-    return _where(young, outcomes == _EMERGES), _where(young, outcomes == _STAYS)
+    return young.select(emerging, emerging_starts), young.select(staying, staying_starts)
 
 
 def grow_wasps(p: AssemblyParameters, born: list[Cohort], pupae: Cohort) -> tuple[Cohort, Cohort]:
@@ -57,19 +53,18 @@ def join_adults(cage: Batch, p: AssemblyParameters, adults: Cohort, emerged: Coh
         _step_within_species(streams, emerged.offsets, emerged["lineage"], *ladder)
     stages.mutate(cage, emerged)
     habits = getattr(Habits.of(cage), adults.guild)
-    everyone = Cohort.pool([adults, emerged])
-    lives = _live_and_move(
+    everyone, offsets = Cohort.stack([adults, emerged])
+    living = _live_and_move(
         cage.streams("adults", has_any),
-        everyone.offsets,
+        offsets,
         everyone["lineage"],
         everyone["group"],
         everyone["fate"],
-        adults.lengths,
         habits["adult_survival"],
         habits["dispersal"],
         p.patches,
     )
-    return _where(everyone, lives)
+    return everyone.select(*living)
 
 
 def _where(cohort: Cohort, chosen: np.ndarray) -> Cohort:
@@ -87,21 +82,30 @@ def _develop(
     mortality: np.ndarray,
     patches: int,
     dishes: int,
-) -> np.ndarray:
-    outcomes = np.zeros(fates.size, np.uint8)
-    living, starts = rows_where_zero(offsets, fates)
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that emerge and their offsets, then those that stay and theirs."""
+    emerging, staying = np.empty(fates.size + 1, np.int64), np.empty(fates.size + LANES, np.int64)
+    starts = np.zeros((2, streams.size + 1), np.int64)
+    emerged = stayed = np.uint64(0)
     for cage, stream in enumerate(streams):
-        for row in living[rows_of(starts, cage)]:
-            own, line = row - offsets[cage], lineage[row]
-            age = np.uint32(group[row]) // np.uint32(patches) + 1
-            # With a fraction of a step to go, that fraction of the larvae take a whole step more.
-            if uniform(stream, 2 * own) >= development[cage, line] - age:
-                if uniform(stream, 2 * own + 1) >= mortality[cage, line]:
-                    group[row] -= (age - 1) * patches
-                    outcomes[row] = _EMERGES
-            elif age < dishes:
-                outcomes[row] = _STAYS
-    return outcomes
+        steps, risks, earlier = development[cage], mortality[cage], 0
+        for part in range(len(offsets)):
+            first, end = rows_of_part(offsets, part, cage)
+            # Those that stay are written over the list of the living as it is read.
+            living = staying[stayed : list_zeros(fates, first, end, staying, stayed)]
+            for row in living.view(np.uint64):
+                own, line = np.int64(row) - first + earlier, np.uint64(lineage[row])
+                age = np.uint32(np.uint32(group[row]) // np.uint32(patches)) + 1
+                # With a fraction of a step to go, that fraction of the larvae take a step more.
+                is_grown = uniform(stream, 2 * own) >= steps[line] - age
+                lives = uniform(stream, 2 * own + 1) >= risks[line]
+                group[row] -= is_grown * (age - 1) * patches
+                emerging[emerged] = staying[stayed] = row
+                emerged += np.uint64(is_grown & lives)
+                stayed += np.uint64(~is_grown & (age < dishes))
+            earlier += end - first
+        starts[0, cage + 1], starts[1, cage + 1] = emerged, stayed
+    return emerging[:emerged], starts[0], staying[:stayed], starts[1]
 
 
 @kernel
@@ -128,19 +132,26 @@ def _live_and_move(
     lineage: np.ndarray,
     patch: np.ndarray,
     fates: np.ndarray,
-    old: np.ndarray,
     survival: np.ndarray,
     dispersal: np.ndarray,
     patches: int,
-) -> np.ndarray:
-    """Each cage's first `old` rows were adults already."""
-    lives = np.zeros(fates.size, np.bool_)
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that live, and their offsets. The first part were adults already."""
+    living, starts = np.empty(fates.size + 1, np.int64), np.zeros(streams.size + 1, np.int64)
+    found = np.uint64(0)
     for cage, stream in enumerate(streams):
-        for row in range(offsets[cage], offsets[cage + 1]):
-            own, line = row - offsets[cage], lineage[row]
-            spared = (own >= old[cage]) | (uniform(stream, 3 * own) < survival[cage, line])
-            lives[row] = (fates[row] == 0) & spared
-            if patches > 1 and uniform(stream, 3 * own + 1) < dispersal[cage, line]:
-                hop = 1 + np.int64(below(stream, 3 * own + 2, patches - 1))
-                patch[row] = (patch[row] + hop) % patches
-    return lives
+        spared, restless, own = survival[cage], dispersal[cage], 0
+        for part in range(len(offsets)):
+            first, end = rows_of_part(offsets, part, cage)
+            for row in range(np.uint64(first), np.uint64(end)):
+                line, lives = np.uint64(lineage[row]), fates[row] == 0
+                if part == 0:
+                    lives &= uniform(stream, 3 * own) < spared[line]
+                living[found] = row
+                found += np.uint64(lives)
+                if patches > 1 and lives & (uniform(stream, 3 * own + 1) < restless[line]):
+                    hop = 1 + np.int64(below(stream, 3 * own + 2, patches - 1))
+                    patch[row] = (patch[row] + hop) % patches
+                own += 1
+        starts[cage + 1] = found
+    return living[:found], starts

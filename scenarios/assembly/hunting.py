@@ -7,7 +7,7 @@ import numpy as np
 from bruchid.abm.compiling import kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort, Fate
-from bruchid.abm.population.rows import gather, repeat_rows, sums_by_cage
+from bruchid.abm.population.rows import repeat_rows, rows_of, rows_where_zero, sums_by_cage
 from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.attack import wasps_emerging
 from bruchid.scenarios.assembly.habits import Habits
@@ -117,33 +117,41 @@ def _attack(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The offsets, strains and groups of the wasps to come."""
     patches, last = attacks.shape[2], attacks.shape[5] - 1
-    counts, starts = np.zeros(fates.size, np.int32), np.zeros(offsets.size, np.int64)
-    groups = np.empty(fates.size, np.int32)
+    living, starts = rows_where_zero(offsets, fates)
+    # For each larva at risk, its row and its place in `sums`; then what comes of it.
+    rows, places = np.empty(living.size + 1, np.uint64), np.empty(living.size + 1, np.uint64)
+    counts, strains, groups = np.zeros((3, living.size), np.int32)
+    wasps, found, done = np.zeros(offsets.size, np.int64), np.uint64(0), np.uint64(0)
     for cage, stream in enumerate(streams):
-        first, sums, total = offsets[cage], attacks[cage], 0
-        for row in range(first, offsets[cage + 1] if hunted[cage] else first):
-            if fates[row] != 0:
-                continue
-            steps, patch = divmod(np.uint32(group[row]), np.uint32(patches))
-            age, host = steps + first_age, species[cage, lineage[row]]
-            early, late = sums[age, patch, host, 0, last], sums[age, patch, host, 1, last]
-            # The first attack comes after an exponential amount of risk, early risk being met
-            # first. That amount is above the draw itself, which often spares the logarithm.
-            drawn = uniform(stream, 2 * (row - first))
-            wait = drawn if drawn >= early + late else -math.log1p(-drawn)
+        first, hosts, total = offsets[cage], species[cage], 0
+        sums = attacks[cage, first_age:].reshape(-1, 2, last + 1)
+        # The first attack comes after an exponential amount of risk, early risk being met first.
+        # That amount is above the draw itself, which clears most larvae with no logarithm.
+        for row in living[rows_of(starts, cage)] if hunted[cage] else living[:0]:
+            at = np.uint64(row)
+            place = np.uint64(group[at] * attacks.shape[3] + hosts[np.uint64(lineage[at])])
+            rows[found], places[found] = at, place
+            risk = sums[place, 0, last] + sums[place, 1, last]
+            found += np.uint64(uniform(stream, 2 * (row - first)) < risk)
+        for larva in range(done, found):
+            at, place = rows[larva], places[larva]
+            own, early, late = np.int64(at) - first, sums[place, 0, last], sums[place, 1, last]
+            wait = -math.log1p(-uniform(stream, 2 * own))
             if wait >= early + late:
                 continue
-            stage = int(wait >= early)
-            pick, strain = uniform(stream, 2 * (row - first) + 1) * (late if stage else early), 0
-            while strain < last and sums[age, patch, host, stage, strain] <= pick:
-                strain += 1
-            fates[row], parasitoid[row] = _PARASITISED, strain
+            stage = np.uint64(wait >= early)
+            pick, strain = uniform(stream, 2 * own + 1) * sums[place, stage, last], 0
+            for other in range(last):
+                strain += sums[place, stage, other] <= pick
+            fates[at], parasitoid[at] = _PARASITISED, strain
+            steps, patch = divmod(np.uint32(group[at]), np.uint32(patches))
             # A wasp that would still be in the dish when it is thrown out is lost.
-            if age + development[cage, strain] <= dishes:
-                expected = yields[cage, stage, strain] * (weights[row] if weights.size else 1.0)
-                counts[row] = wasps_emerging(emergence[cage], row - first, expected)
-                groups[row] = (development[cage, strain] - 1) * patches + patch
-                total += counts[row]
-        starts[cage + 1] = starts[cage] + total
-    sources = repeat_rows(np.arange(fates.size), counts, starts[-1])
-    return starts, gather(parasitoid, sources), gather(groups, sources)
+            is_kept = steps + first_age + development[cage, strain] <= dishes
+            expected = yields[cage, stage, strain] * (weights[at] if weights.size else 1.0)
+            counts[larva] = is_kept * wasps_emerging(emergence[cage], own, expected)
+            strains[larva] = strain
+            groups[larva] = (development[cage, strain] - 1) * patches + patch
+            total += counts[larva]
+        wasps[cage + 1], done = wasps[cage] + total, found
+    strains, groups = strains[:found], groups[:found]
+    return wasps, repeat_rows(strains, counts, wasps[-1]), repeat_rows(groups, counts, wasps[-1])

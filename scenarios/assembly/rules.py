@@ -12,8 +12,7 @@ from bruchid.abm import stages
 from bruchid.abm.compiling import kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.rows import gather, rows_of
-from bruchid.abm.sampling.samplers import sort_by_class
+from bruchid.abm.population.rows import gather
 from bruchid.abm.sampling.streams import uniform
 from bruchid.scenarios.assembly import growing, hunting
 from bruchid.scenarios.assembly.habits import Habits, side_by_side
@@ -47,11 +46,7 @@ def life_cycle(cage: Batch, p: AssemblyParameters) -> Iterator[str]:
 
 
 def lay_on_fresh_dishes(cage: Batch, p: AssemblyParameters, habits: Habits) -> Cohort:
-    """Each mother lays on the fresh dish of her own patch.
-
-    All dishes are alike, so the eggs can be scattered over one, and each then moved to the same
-    bean in its mother's patch.
-    """
+    """Each mother lays on the fresh dish of her own patch."""
     mothers, hosts = cage["hosts"], habits.hosts
     beans = sum(kind.number for kind in p.beans) * cage.size
     cage.make_room(beans * p.patches)
@@ -63,12 +58,9 @@ def lay_on_fresh_dishes(cage: Batch, p: AssemblyParameters, habits: Habits) -> C
         contest_chance=hosts["q"],
         contest_hatch=hosts["contest_hatch"],
         scramble_hatch=hosts["scramble_hatch"],
+        patches=p.patches,
     )
     eggs["group"] = gather(mothers["group"], eggs["mother"])
-    if p.patches > 1:
-        order = _move_to_patches(eggs.offsets, eggs.trays, eggs["group"], eggs["bean"], p.patches)
-        eggs.columns = {name: column.take(order, axis=0) for name, column in eggs.columns.items()}
-        eggs.beans, eggs.bean_offsets = eggs.beans * p.patches, eggs.trays * p.patches
     return eggs
 
 
@@ -79,22 +71,6 @@ def bean_sizes(cage: Batch, p: AssemblyParameters, brood: Cohort) -> float | np.
     ends = side_by_side((kind.number for kind in p.beans), cage.cages).cumsum(axis=1)
     sizes = side_by_side((kind.size for kind in p.beans), cage.cages)
     return _lay_out(cage.streams("bean sizes"), brood.trays, ends, sizes, p.patches)
-
-
-@kernel
-def _move_to_patches(
-    offsets: np.ndarray, trays: np.ndarray, patch: np.ndarray, bean: np.ndarray, patches: int
-) -> np.ndarray:
-    """Renumber the beans for a dish in each patch, and return the rows in order of bean."""
-    order = np.empty(patch.size, np.int64)
-    for cage in range(offsets.size - 1):
-        own_patch, own_bean = patch[rows_of(offsets, cage)], bean[rows_of(offsets, cage)]
-        shift, in_dish = trays[cage] * (patches - 1), trays[cage + 1] - trays[cage]
-        within, own_order = sort_by_class(own_patch, patches)[0], order[rows_of(offsets, cage)]
-        for row in range(own_bean.size):
-            own_bean[row] += shift + own_patch[row] * in_dish
-            own_order[row] = offsets[cage] + within[row]
-    return order
 
 
 @kernel

@@ -10,7 +10,7 @@ from bruchid.abm.running.fused import Courses
 from bruchid.abm.sampling.samplers import poisson_table
 from bruchid.abm.sampling.streams import branch, step_key
 from bruchid.abm.stages.attack import chance_of_attack
-from bruchid.abm.stages.laying import MOTHER_TICKS, beans_in_tray, hatching_bounds
+from bruchid.abm.stages.laying import MOTHER_TICKS, beans_in_tray, first_tick, hatching_bounds
 from bruchid.scenarios.contest.kernel import (
     BUFFER_EGGS,
     CONTEST_BELOW,
@@ -22,7 +22,6 @@ from bruchid.scenarios.contest.kernel import (
     WASPS,
     Rules,
     draw_clutches,
-    first_tick,
     new_buffers,
     raise_larvae,
     scramble_factors,
@@ -180,7 +179,7 @@ def _line_up(rules: Rules, state: np.ndarray, mothers: np.ndarray) -> tuple[floa
             mothers[FIRST_TICK, present] = first_tick(before / expected)
             before += state[genotype] * rules.fecundity
             present += 1
-    return expected, present, chance_of_attack(rules.attack * (state[-1] / rules.size))
+    return expected, present, chance_of_attack(rules.attack * (state[-1] / rules.size), np.inf)
 
 
 @kernel

@@ -6,7 +6,6 @@ processor's first cache, in flat loops that vectorise, and only survivors are lo
 An adult's eggs depend on its genotype and weight alone, so adults are kept as sums by genotype.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from bruchid.abm.sampling.streams import below, branch, decision, mix, position_
 from bruchid.abm.stages.attack import wasps_emerging
 from bruchid.abm.stages.competition import scramble_factor, weight_of
 from bruchid.abm.stages.inheritance import stepped
-from bruchid.abm.stages.laying import MOTHER_TICKS, mother_tick, type_tick
+from bruchid.abm.stages.laying import mother_tick, type_tick
 from bruchid.scenarios.contest.rivals import WORD, egg_of_rival, index_rivals, rivals_before
 
 BUFFER_EGGS = 2048
@@ -328,9 +327,3 @@ def _early_wasps(
             wasps += attacked * emerging
         start = end
     return wasps
-
-
-@inline_kernel
-def first_tick(share_before: float) -> int:
-    """The first tick that falls on the mothers who follow this share of the eggs."""
-    return math.ceil(share_before * MOTHER_TICKS)
