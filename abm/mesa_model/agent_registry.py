@@ -36,6 +36,7 @@ class AgentRegistry:
 
     def __init__(self, model: mesa.Model, cage: Cage) -> None:
         self._model, self._cage = model, cage
+        self.is_in_use = False  # Whether there has been an agent, who may have changed a row.
         # By (class, cohort or None, row or id).
         self._made: dict[tuple[type, Cohort | None, int], Any] = {}
         self._registered: set[mesa.Agent] = set()
@@ -45,15 +46,17 @@ class AgentRegistry:
         self._living: dict[Guild, set[int]] = {}
         self._clones: weakref.WeakValueDictionary[tuple[Guild, int], Clone]
         self._clones = weakref.WeakValueDictionary()
-        self._names: weakref.WeakKeyDictionary[Cohort, str] = weakref.WeakKeyDictionary()
         self.moved()
 
     def moved(self) -> None:
         """The cage has run a stage or taken a release: retire the agents that have left it."""
+        current = self._cage.cohorts
+        for name, cohort in current.items():
+            cohort.name = name
+        if not (self._made or self._complete or self._numbers):
+            return
         self._complete.clear()
         self.changed()
-        current = self._cage.cohorts
-        self._names.update({cohort: name for name, cohort in current.items()})
         reachable = {None, *current.values(), *(cohort.mothers for cohort in current.values())}
         for key, agent in list(self._made.items()):
             self._register(agent, self._belongs(*key))
@@ -91,7 +94,7 @@ class AgentRegistry:
         self._register(agent, False)
 
     def individual(self, cohort: Cohort, row: int) -> Individual:
-        kind, name = self._kind_of(cohort), self._names.get(cohort, cohort.guild)
+        kind, name = self._kind_of(cohort), cohort.name or cohort.guild
         return self._agent(kind, cohort, row, lambda: kind(self._model, name, cohort, row))
 
     def individuals(self, cohort: Cohort, rows: Iterable[int]) -> AgentSet:
@@ -145,7 +148,7 @@ class AgentRegistry:
     def check_changeable(self, cohort: Cohort) -> None:
         if not self._is_changeable(cohort):
             raise InputError(
-                f"these {self._names.get(cohort, cohort.guild)} have finished their part in the "
+                f"these {cohort.name or cohort.guild} have finished their part in the "
                 "run, so a change would have no effect. Change the individuals that they became, "
                 "or stop within a step with model.step_to(STAGE)."
             )
@@ -159,7 +162,7 @@ class AgentRegistry:
     def _kind_of(self, cohort: Cohort) -> type[Individual]:
         if cohort.guild == "wasps":
             return Wasp
-        name = self._names.get(cohort)
+        name = cohort.name
         compartment = self._cage.community.compartments.get(name or "")
         return Adult if name is None or (compartment and not compartment.juvenile) else Larva
 
@@ -181,6 +184,7 @@ class AgentRegistry:
         if key not in self._made:
             # Mesa registers an agent as it is made.
             self._made[key] = agent = make()
+            self.is_in_use = True
             self._registered.add(agent)
             self._register(agent, self._belongs(*key))
         return self._made[key]

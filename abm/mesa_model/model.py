@@ -119,13 +119,14 @@ class CageModel(mesa.Model):
         """Empty the cage."""
         for cohort in self.cage.cohorts.values():
             cohort.remove_living()
+        self.registry.is_in_use = True
         self.registry.moved()
         super().remove_all_agents()
 
     def _run_until(self, stage: str | None) -> bool:
         if self.stopped:
             return False
-        if self.cage.stage is None:
+        if self.cage.stage is None and (self.registry.is_in_use or self.cage.mutates):
             self.cage.recount()
         try:
             while self.cage.run_stage() not in (stage, None):

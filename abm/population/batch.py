@@ -101,7 +101,9 @@ class Batch:
         cohort = self.cohorts[name]
         if "weight" in cohort:
             return self.densities(name).sum(axis=-1, keepdims=True)
-        return count_living(cohort.offsets, cohort["fate"]) / self.size
+        living = np.empty((self.cages, 1))
+        count_living(self.offsets_of(cohort), cohort["fate"], living, 0)
+        return living / self.size
 
     def streams(self, decision: str, among: np.ndarray | None = None) -> np.ndarray:
         """Each cage's random stream for a named decision. Asking again in a step gives fresh ones.
@@ -191,6 +193,8 @@ class Batch:
         cages = np.arange(self.cages)[cages]
         taken, runs = copy.copy(self), self.runs[cages]
         if replicates is not None:
+            if len(replicates) != len(cages):
+                raise InputError(f"there are {len(replicates)} replicates for {len(cages)} cages.")
             runs = Runs(runs.scenarios, runs.points, np.array(replicates, np.int64))
         taken.runs, taken.cages = runs, len(runs)
         for name in ("size", "parameters", "evolution", "ceiling", "notes"):
@@ -240,14 +244,19 @@ class Batch:
 
     def recount(self) -> None:
         """Bring `states` up to date after individuals were changed from outside."""
-        community, cohorts = self.pedigree.community, self.cohorts
-        tallies = [cohorts[name].tallies(*shape) for name, shape in community.shapes.items()]
-        self.states = np.concatenate(tallies, axis=1)
+        community, column = self.pedigree.community, 0
+        self.states = states = np.empty((self.cages, community.dimension))
+        for name, (types, classes) in community.shapes.items():
+            self.offsets_of(cohort := self.cohorts[name])
+            cohort.tally_into(states, column, types, classes)
+            column += types * classes
 
     def head_counts(self) -> np.ndarray:
         """The living without their weights, as (cage, compartment)."""
-        cohorts = [self.cohorts[name] for name in self.community.compartments]
-        return np.concatenate([count_living(c.offsets, c["fate"]) for c in cohorts], axis=1)
+        heads = np.empty((self.cages, len(self.community.compartments)))
+        for column, name in enumerate(self.community.compartments):
+            count_living(self.offsets_of(self[name]), self[name]["fate"], heads, column)
+        return heads
 
     def _founders(self) -> np.ndarray:
         founders = np.empty((self.cages, self.community.dimension))
@@ -286,11 +295,9 @@ class Batch:
         self._make_releases()
 
     def _declare_columns(self) -> None:
-        for name in self.pedigree.community.compartments:
-            cohort = self.cohorts[name]
-            self.offsets_of(cohort)
-            if self.declared[cohort.guild]:
-                cohort.declare(self.declared[cohort.guild])
+        if any(self.declared.values()):
+            for name in self.pedigree.community.compartments:
+                self[name].declare(self.declared[self[name].guild])
 
     def _without_mutation(self) -> np.ndarray:
         """The states with this step's mutants counted as their parents, as the map counts them."""

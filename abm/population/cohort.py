@@ -10,15 +10,15 @@ import numpy as np
 
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.population.rows import (
-    count_by_place,
     count_living,
     count_zeros,
     gather,
     interleave,
+    join_lineages,
     look_up,
     rows_of_cages,
     rows_where_zero,
-    weigh_by_place,
+    sum_living,
 )
 
 
@@ -41,6 +41,8 @@ WEIGHT_UNIT = 2.0**-24
 # The columns that follow any individual into a later cohort, and what they are where absent.
 _ALWAYS_CARRIED = {"weight": np.array(1.0), "group": np.array(0, np.int32)}
 
+UNWEIGHTED, _UNGROUPED = np.empty(0), np.empty(0, np.int32)  # For kernels, in place of columns.
+_KERNEL_TYPES = {"lineage": np.int32, "fate": np.uint8}
 _FEW_ROWS = 1000  # NumPy takes these sooner than a kernel is called.
 
 
@@ -55,6 +57,7 @@ class Cohort:
     the cages' trays. `offsets` and `bean_offsets` say where each cage's begin, and the last's end.
     """
 
+    name: str | None = None  # What the cage last called it, where agents are watching.
     moved_on = False  # Its living were copied into a later cohort.
     mothers: Cohort | None = None
     beans = 0
@@ -71,7 +74,7 @@ class Cohort:
         **columns: np.ndarray,
     ) -> None:
         self.guild, self.mothers, self.beans = guild, mothers, beans
-        self.columns = {"lineage": np.asarray(lineage, np.int32)}
+        self.columns = {"lineage": np.require(lineage, np.int32, "CW")}
         self.columns["fate"] = np.zeros(len(lineage), np.uint8)
         self.offsets = np.array([0, len(lineage)], np.int64)
         for name, values in columns.items():
@@ -96,9 +99,9 @@ class Cohort:
     def __setitem__(self, column: str, values: np.ndarray) -> None:
         if len(values) != len(self):
             raise ValueError(f"{column} has {len(values)} values for {len(self)} individuals")
-        self.columns[column] = (
-            np.ascontiguousarray(values, np.uint8) if column == "fate" else values
-        )
+        if column in _KERNEL_TYPES:
+            values = np.require(values, _KERNEL_TYPES[column], "CW")
+        self.columns[column] = values
 
     def __contains__(self, column: str) -> bool:
         return column in self.columns
@@ -140,15 +143,19 @@ class Cohort:
 
     def tallies(self, types: int, classes: int = 1) -> np.ndarray:
         """The same with a row for each cage."""
-        columns, width = self.columns, types * classes
-        places, fates = columns["lineage"], columns["fate"]
-        if classes > 1 and "group" in columns:
-            places = places + columns["group"] * types
-        if "weight" in columns:
-            return weigh_by_place(self.offsets, places, fates, columns["weight"], width)
-        if width == 1:
-            return count_living(self.offsets, fates)
-        return count_by_place(self.offsets, places, fates, width)
+        sums = np.empty((len(self.offsets) - 1, types * classes))
+        self.tally_into(sums, 0, types, classes)
+        return sums
+
+    def tally_into(self, sums: np.ndarray, column: int, types: int, classes: int) -> None:
+        columns, offsets = self.columns, self.offsets
+        fates, weights = columns["fate"], columns.get("weight", UNWEIGHTED)
+        if types == classes == 1 and weights is UNWEIGHTED:
+            count_living(offsets, fates, sums, column)
+        else:
+            lineage = columns["lineage"]
+            groups = columns.get("group", _UNGROUPED) if classes > 1 else _UNGROUPED
+            sum_living(offsets, lineage, groups, fates, weights, types, classes, sums, column)
 
     def survivors(self, *keep: str) -> Cohort:
         """The living as a new cohort, with the columns that are carried and those in `keep`."""
@@ -159,7 +166,7 @@ class Cohort:
     def split(self, chosen: np.ndarray) -> tuple[Cohort, Cohort]:
         """The living of the types for which `chosen` is true, and the other living."""
         self.moved_on = True
-        fates, member = self.columns["fate"], self.for_each(chosen) != 0
+        fates, member = self.columns["fate"], self.for_each(chosen).astype(np.bool_)
         return (
             self.select(*rows_where_zero(self.offsets, fates | ~member)),
             self.select(*rows_where_zero(self.offsets, fates | member)),
@@ -180,6 +187,14 @@ class Cohort:
     @classmethod
     def join(cls, parts: Sequence[Cohort]) -> Cohort:
         """The living of several cohorts as one, with the columns that are carried."""
+        if len(parts) == 2 and parts[0]._is_bare and parts[1]._is_bare:
+            # The usual case, in a third of the time.
+            cls._leave(parts)
+            a, b = parts
+            offsets, lineage = join_lineages(
+                a.offsets, a["fate"], a["lineage"], b.offsets, b["fate"], b["lineage"]
+            )
+            return cls.of_cages(a.guild, offsets, {"lineage": lineage})
         stacked, offsets = cls.stack(parts)
         return stacked.select(*interleave(offsets, stacked.columns["fate"]))
 
@@ -188,11 +203,8 @@ class Cohort:
         """All the parts' rows end to end, for `select` alone; and the offsets of each part."""
         first, names = parts[0], set[str]()
         carried = first.carried
+        cls._leave(parts)
         for part in parts:
-            offsets = part.offsets
-            if len(offsets) != len(first.offsets) or offsets[-1] != len(part.columns["fate"]):
-                raise ValueError("only cohorts of the same cages can be joined")
-            part.moved_on = True
             names.update(part.columns)
             carried = carried if part.carried is carried else {**carried, **part.carried}
         columns = {
@@ -224,6 +236,19 @@ class Cohort:
             taken.beans = int(trays[-1])
             renumber("bean", self.trays, trays)
         return taken
+
+    @staticmethod
+    def _leave(parts: Sequence[Cohort]) -> None:
+        for part in parts:
+            offsets = part.offsets
+            if len(offsets) != len(parts[0].offsets) or offsets[-1] != len(part.columns["fate"]):
+                raise ValueError("only cohorts of the same cages can be joined")
+            part.moved_on = True
+
+    @property
+    def _is_bare(self) -> bool:
+        """Whether only its lineages would follow it into a later cohort."""
+        return self.carried is _ALWAYS_CARRIED and self.columns.keys().isdisjoint(_ALWAYS_CARRIED)
 
     def _column_or(self, name: str, default: np.ndarray) -> np.ndarray:
         if name in self.columns:

@@ -1,6 +1,8 @@
 """NumPy's distributions for many cages, each on its own stream."""
 
+import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +29,7 @@ class Generators:
         return lambda *arguments, **named: self._draw(method, arguments, named)
 
     def _draw(self, method: Any, arguments: tuple[Any, ...], named: dict[str, Any]) -> np.ndarray:
-        if "size" in named:
+        if "size" in named or "size" in _parameters(method.__name__)[: len(arguments)]:
             raise ValueError(
                 "a size cannot be shared among cages. For a draw for each individual, leave it "
                 'out and name the cohort: cage.generator("a name", cohort)'
@@ -51,3 +53,11 @@ class Generators:
         if self._edges is not None and value.shape == (self._edges[-1],):
             return value[self._edges[cage] : self._edges[cage + 1]]
         return value
+
+
+@cache
+def _parameters(distribution: str) -> list[str]:
+    """In order. Older versions of NumPy give them only in the first line of the docstring."""
+    heading = inspect.cleandoc(getattr(np.random.Generator, distribution).__doc__ or "")
+    listed = heading.partition("(")[2].partition(")")[0]
+    return [entry.partition("=")[0].strip() for entry in listed.split(",")]

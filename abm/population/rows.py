@@ -104,6 +104,28 @@ def interleave(offsets: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @kernel
+def join_lineages(
+    offsets: np.ndarray,
+    fates: np.ndarray,
+    lineage: np.ndarray,
+    more_offsets: np.ndarray,
+    more_fates: np.ndarray,
+    more_lineage: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets and lineages of the living of two cohorts, each cage's together."""
+    rows, starts = rows_where_zero(offsets, fates)
+    more_rows, more_starts = rows_where_zero(more_offsets, more_fates)
+    first, second = gather_slots(lineage, rows), gather_slots(more_lineage, more_rows)
+    joined = np.empty(first.size + second.size, np.int32)
+    for cage in range(starts.size - 1):
+        for place in range(np.uint64(starts[cage]), np.uint64(starts[cage + 1])):
+            joined[place + np.uint64(more_starts[cage])] = first[place]
+        for place in range(np.uint64(more_starts[cage]), np.uint64(more_starts[cage + 1])):
+            joined[place + np.uint64(starts[cage + 1])] = second[place]
+    return starts + more_starts, joined
+
+
+@kernel
 def rows_of_cages(offsets: np.ndarray, cages: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All the rows of these cages in turn, and their offsets."""
     starts = np.zeros(cages.size + 1, np.int64)
@@ -136,49 +158,50 @@ def count_zeros(column: np.ndarray) -> int:
     return int(np.int64(zeros))
 
 
-@kernel
-def count_living(offsets: np.ndarray, fates: np.ndarray) -> np.ndarray:
-    """As (cage, 1)."""
-    living = np.empty((offsets.size - 1, 1))
-    for cage in range(len(living)):
-        living[cage, 0] = count_zeros(fates[rows_of(offsets, cage)])
-    return living
+@borrowing_kernel
+def count_living(offsets: np.ndarray, fates: np.ndarray, sums: np.ndarray, column: int) -> None:
+    """Into one column of `sums`, which has a row for each cage."""
+    for cage in range(len(sums)):
+        sums[cage, column] = count_zeros(fates[rows_of(offsets, cage)])
 
 
 @kernel
-def count_by_place(
-    offsets: np.ndarray, places: np.ndarray, fates: np.ndarray, width: int
-) -> np.ndarray:
-    """The living, as (cage, place)."""
+def sum_living(
+    offsets: np.ndarray,
+    lineage: np.ndarray,
+    groups: np.ndarray,
+    fates: np.ndarray,
+    weights: np.ndarray,
+    types: int,
+    classes: int,
+    sums: np.ndarray,
+    column: int,
+) -> None:
+    """Their weights, or their number if there are none, by class and type, from `column` on."""
+    width, places = types * classes, lineage
+    if groups.size:
+        places = np.empty_like(lineage)
+        for row in range(places.size):
+            places[row] = lineage[row] + groups[row] * types
     if reach(places) > width:
         raise ValueError("an individual is of a type or class that the cage does not have")
-    counts = np.empty((offsets.size - 1, width))
     # Neighbours are often of one type. In separate lanes, they need not wait for each other's sum.
-    lanes = np.zeros((width, 4), np.int32)
-    for cage in range(len(counts)):
-        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
+    lanes = np.zeros((0 if weights.size else width, 4), np.int32)
+    for cage in range(len(sums)):
+        own = sums[cage, column : column + width]
+        own[:] = 0.0
+        rows = range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1]))
+        if weights.size:
+            for row in rows:
+                if fates[row] == 0:
+                    own[np.uint64(places[row])] += weights[row]
+            continue
+        for row in rows:
             lanes[np.uint64(places[row]), row & np.uint64(3)] += fates[row] == 0
         for place in range(width):
-            counts[cage, place] = 0
             for lane in range(4):
-                counts[cage, place] += lanes[place, lane]
+                own[place] += lanes[place, lane]
                 lanes[place, lane] = 0
-    return counts
-
-
-@kernel
-def weigh_by_place(
-    offsets: np.ndarray, places: np.ndarray, fates: np.ndarray, weights: np.ndarray, width: int
-) -> np.ndarray:
-    """The summed weight of the living, as (cage, place)."""
-    if reach(places) > width:
-        raise ValueError("an individual is of a type or class that the cage does not have")
-    sums = np.zeros((offsets.size - 1, width))
-    for cage in range(len(sums)):
-        for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
-            if fates[row] == 0:
-                sums[cage, np.uint64(places[row])] += weights[row]
-    return sums
 
 
 @borrowing_kernel
@@ -214,13 +237,15 @@ def gather_slots(slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
 def repeat_rows(values: np.ndarray, counts: np.ndarray, total: int) -> np.ndarray:
     """np.repeat, as 32 bits. `total` is the sum of the counts."""
     repeated = np.empty(total + 2 * LANES, np.int32)
-    start = np.uint64(0)
+    start, are_large = np.uint64(0), 2 * total > LANES * values.size
     for place in range(values.size):
         # A loop of the count's length would mispredict its end. The next value overwrites the rest.
         value, end = np.int32(values[place]), start + np.uint64(counts[place])
         fill_lanes(repeated, start, value)
-        fill_lanes(repeated, start + np.uint64(LANES), value)
-        start += np.uint64(2 * LANES)
+        start += np.uint64(LANES)
+        if are_large:
+            fill_lanes(repeated, start, value)
+            start += np.uint64(LANES)
         while start < end:
             fill_lanes(repeated, start, value)
             start += np.uint64(LANES)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
-from bruchid.abm.sampling.streams import mix, position_of, threshold_of, uniform
+from bruchid.abm.sampling.streams import mix, position_of, uniform
 
 _WORTH_A_TABLE = 8  # Draws with one mean.
 _SMALL_MEAN = 4.0  # Up to here, 19 counts in 20 are below 8.
@@ -129,15 +129,15 @@ def fill_poisson_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> N
 
 @inline_kernel
 def _next_term(mean: float, count: int, term: float, total: float) -> tuple[float, float, int]:
-    term *= mean * (1 / count)
-    return term, total + term, threshold_of(total + term)
+    """The chance of `count`, the cumulative chance, and the top 31 bits of a draw equal to that."""
+    term *= mean * (1 / count) if count else 1.0
+    return term, total + term, np.int32(min((total + term) * 2.0**31, 2.0**31 - 1))
 
 
 @borrowing_kernel
 def _fill_small_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> None:
     """Comparing each draw with 8 cumulative chances vectorises, which a search does not."""
-    term = total = math.exp(-mean)
-    t0 = threshold_of(total)
+    term, total, t0 = _next_term(mean, 0, math.exp(-mean), 0.0)
     term, total, t1 = _next_term(mean, 1, term, total)
     term, total, t2 = _next_term(mean, 2, term, total)
     term, total, t3 = _next_term(mean, 3, term, total)
@@ -145,16 +145,18 @@ def _fill_small_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> No
     term, total, t5 = _next_term(mean, 5, term, total)
     term, total, t6 = _next_term(mean, 6, term, total)
     term, total, t7 = _next_term(mean, 7, term, total)
-    position, seen = stream, 0
+    position = stream
     for row in range(counts.size):
-        u = np.int64(mix(position) >> np.uint64(11))
-        position = position_of(position, 1)
-        low = np.int64(u < t0) + np.int64(u < t1) + np.int64(u < t2) + np.int64(u < t3)
-        high = np.int64(u < t4) + np.int64(u < t5) + np.int64(u < t6) + np.int64(u < t7)
-        counts[row] = count = 8 - low - high
-        seen |= count
-    for row in range(counts.size if seen & 8 else 0):
-        if counts[row] == 8:
+        counts[row], position = mix(position) >> np.uint64(33), position_of(position, 1)
+    for row in range(counts.size):
+        u = np.int32(counts[row])
+        low = np.int32(u > t0) + np.int32(u > t1) + np.int32(u > t2) + np.int32(u > t3)
+        high = np.int32(u > t4) + np.int32(u > t5) + np.int32(u > t6)
+        ties = (u == t0) | (u == t1) | (u == t2) | (u == t3) | (u == t4) | (u == t5) | (u == t6)
+        counts[row] = -1 if ties | (u >= t7) else low + high
+    # A larger count, or a tie, needs the whole draw.
+    for row in range(counts.size):
+        if counts[row] < 0:
             counts[row] = poisson(mean, uniform(stream, row))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.population.batch import Batch
-from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.cohort import UNWEIGHTED, Cohort, Fate
 from bruchid.abm.population.rows import (
     gather_slots,
     look_up,
@@ -24,7 +24,6 @@ from bruchid.abm.stages.rates import Rate, Rates, one_by_cage, rates_by_row, rat
 from bruchid.abm.stages.survival import draw_events
 
 _PARASITISED = Fate.PARASITISED.value
-_ALL_ALIKE = np.empty(0)
 
 
 def parasitise(
@@ -93,7 +92,7 @@ def wasps_from(
         means, empty = _product(cage, hosts, brood, survival), _yield_nothing(parasitoid, fates)
         starts, _, strains = draw_broods(cage, offsets, empty, parasitoid, means, "wasp brood")
     else:
-        chances, weights = rates_of(cage, hosts, survival), hosts.columns.get("weight", _ALL_ALIKE)
+        chances, weights = rates_of(cage, hosts, survival), hosts.columns.get("weight", UNWEIGHTED)
         if weights.size or not (isinstance(survival, float) and survival <= 1):
             cage.make_room(_most_wasps(offsets, parasitoid, fates, *chances, weights))
         streams = cage.streams("emergence")

@@ -61,8 +61,8 @@ def _trays(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray) -> tuple[
         raise ValueError("these larvae lie in no beans")
     sizes = np.empty(trays[-1])
     if isinstance(bean_size, np.ndarray) and bean_size.ndim == 2:
-        bean_size = np.resize(one_by_cage(cage, "bean_size", bean_size), cage.cages)
-        bean_size = bean_size.repeat(np.diff(trays))
+        bean_size = one_by_cage(cage, "bean_size", bean_size).ravel()
+        bean_size = bean_size.repeat(np.diff(trays)) if len(bean_size) > 1 else bean_size
     sizes[:] = bean_size
     return offsets, trays, larvae["bean"], larvae["contest"], larvae["fate"], sizes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.population.batch import Batch
-from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.cohort import UNWEIGHTED, Cohort, Fate
 from bruchid.abm.population.rows import (
     gather,
     look_up,
@@ -16,7 +16,6 @@ from bruchid.abm.population.rows import (
     rows_where_zero,
     total_of,
     value_for,
-    weigh_by_place,
 )
 from bruchid.abm.sampling.samplers import (
     fill_guide,
@@ -33,7 +32,6 @@ MOTHER_TICKS = 2.0**31
 TYPE_TICKS = 2.0**31
 
 _UNHATCHED = Fate.UNHATCHED.value
-_UNWEIGHTED = np.empty(0)
 
 # What an egg takes from its mother: her row and lineage, and the bounds on its type tick.
 _ROW, _LINEAGE, _CONTEST_EGG_BELOW, _CONTEST_BELOW, _SCRAMBLE_FROM = range(5)
@@ -65,12 +63,14 @@ def lay_eggs(
     types = len(cage.community.types(mothers.guild))
     if isinstance(fecundity, str):
         weights = look_up(offsets, *fecundities) * (1.0 if weights is None else weights)
-        expected = weigh_by_place(offsets, lineage, fates, weights, types)
+        by_eggs = {"lineage": lineage, "fate": fates, "weight": weights}
+        expected = Cohort.of_cages(mothers.guild, offsets, by_eggs).tallies(types)
     else:
         width = fecundities[0].shape[1]
         expected = mothers.tallies(types if width == 1 else width) * fecundities[0]
     bean_counts = one_by_cage(cage, "beans", beans)
-    means, most = _eggs_per_bean(expected, bean_counts)
+    means, most = np.empty(cage.cages), np.empty(cage.cages)
+    _eggs_per_bean(expected, bean_counts, means, most)
     cage.make_room(most)
     clutches, trays, starts = _draw_clutches(
         cage.streams("spare bean"), cage.streams("clutch"), means, bean_counts, cage.exploded
@@ -86,7 +86,7 @@ def lay_eggs(
         patches,
         mothers["group"] if patches > 1 else lineage,
         lineage,
-        _UNWEIGHTED if weights is None else weights,
+        UNWEIGHTED if weights is None else weights,
         *rates_of(cage, mothers, contest_chance),
         *rates_of(cage, mothers, contest_hatch),
         *rates_of(cage, mothers, scramble_hatch),
@@ -130,10 +130,11 @@ def hatching_bounds(q: float, contest_hatch: float, scramble_hatch: float) -> tu
     return contest_below, max(contest_below, scramble_from)
 
 
-@kernel
-def _eggs_per_bean(expected: np.ndarray, beans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@borrowing_kernel
+def _eggs_per_bean(
+    expected: np.ndarray, beans: np.ndarray, means: np.ndarray, most: np.ndarray
+) -> None:
     """For each cage; and the most of its eggs, its beans, and the eggs on a bean."""
-    means, most = np.empty(len(expected)), np.empty(len(expected))
     for cage in range(len(expected)):
         total, count = 0.0, value_for(beans, cage, 0)
         if not count > 0:
@@ -142,7 +143,6 @@ def _eggs_per_bean(expected: np.ndarray, beans: np.ndarray) -> tuple[np.ndarray,
             total += eggs
         means[cage] = total / count
         most[cage] = max(total, means[cage], count) if total == total else total
-    return means, most
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from bruchid.abm.compiling import kernel
 from bruchid.abm.population.batch import Batch
-from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.population.cohort import UNWEIGHTED, Cohort, Fate
 from bruchid.abm.population.rows import repeat_rows, rows_of, rows_where_zero, sums_by_cage
 from bruchid.abm.sampling.streams import uniform
 from bruchid.abm.stages.attack import wasps_emerging
@@ -14,7 +14,6 @@ from bruchid.scenarios.assembly.habits import Habits
 from bruchid.scenarios.assembly.parameters import AssemblyParameters
 
 _PARASITISED = Fate.PARASITISED.value
-_UNWEIGHTED = np.empty(0)
 
 
 def hunt(cage: Batch, p: AssemblyParameters, habits: Habits, brood: Cohort) -> list[Cohort]:
@@ -42,7 +41,7 @@ def hunt(cage: Batch, p: AssemblyParameters, habits: Habits, brood: Cohort) -> l
         if not (first_age or habits.attacks_newborn.any()):
             continue
         hunted = has_wasps & (victims.lengths > 0) & (bool(first_age) | habits.attacks_newborn)
-        weights = victims.columns.get("weight", _UNWEIGHTED)
+        weights = victims.columns.get("weight", UNWEIGHTED)
         if weights.size:
             cage.make_room(sums_by_cage(victims.offsets, weights) * hunted)
         victims["parasitoid"] = np.full(len(victims), -1, np.int32)
