@@ -7,6 +7,7 @@ The released code runs one cage after another, so where it is slow it runs fewer
 same steps, and costs are compared per replicate. The replicates that both run must be the same.
 """
 
+import math
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -15,6 +16,7 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
+from draws import counting_code, draws_made, over_draws
 from measuring import at_least, at_most, heading
 from released import COMMIT, TUTORIAL, Call, current_code, is_in_clone, released_code
 from timed_runs import Run, best_runs, peak_memory, simulated, stepped
@@ -74,13 +76,21 @@ def assert_same_work(name: str, before: Run, after: Run) -> None:
     )
 
 
-def measure_speed(case: Case, released: Call, current: Call) -> None:
+def assert_same_law(name: str, before: Run, after: Run) -> None:
+    """Clumped attacks draw differently from the released ones, so only the means can agree."""
+    for column in ("hosts", "wasps"):
+        a, b = (run.census.groupby("replicate")[column].mean() for run in (before, after))
+        assert abs(a.mean() - b.mean()) < 4 * math.hypot(a.sem(), b.sem()), f"{column} of {name}"
+
+
+def measure_speed(case: Case, released: Call, current: Call, counting: Call) -> None:
     work = (case.run, case.scenario, case.changes)
     before, after = best_runs(
         partial(released, *work, case.released_replicates),
         partial(current, *work, case.replicates),
+        turns=5,
     )
-    assert_same_work(case.name, before, after)
+    (assert_same_law if case.scenario == TUTORIAL else assert_same_work)(case.name, before, after)
     steps = after.census["step"].max()
     old = before.cost / case.released_replicates / steps
     new = after.cost / case.replicates / steps
@@ -90,6 +100,9 @@ def measure_speed(case: Case, released: Call, current: Call) -> None:
         hosts = after.census[list(case.hosts)].sum(axis=1) * case.changes.get("size", 1)
         alive = (hosts[after.census["step"] == steps] > 0).mean()
         detail += f"; {hosts.mean():.0f} hosts, {alive:.0%} of cages last"
+    if case.target > 2:
+        draws = counting(draws_made, case.scenario, case.changes, case.replicates)
+        detail += f"; {over_draws(new, draws / case.replicates / steps)}"
     at_least(case.name, old / new, case.target, detail)
 
 
@@ -115,10 +128,10 @@ def main(words: list[str]) -> None:
     if not is_in_clone():
         print(f"  skipped: commit {COMMIT} is not here. It needs a git clone with full history.")
         return
-    with released_code() as released, current_code() as current:
+    with released_code() as released, current_code() as current, counting_code() as counting:
         for case in CASES:
             if case.name in chosen:
-                measure_speed(case, released, current)
+                measure_speed(case, released, current, counting)
     if MEMORY in chosen:
         measure_memory()
 

@@ -1,4 +1,4 @@
-"""`ricker` against the same model in SLiM 5, `ricker.slim`, on one thread.
+"""`ricker` against the same model in SLiM 5, written in two ways, on one thread.
 
 SLiM is found as $SLIM, or as `slim` on the PATH. To install it:
 
@@ -17,19 +17,20 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from draws import counting_code, draws_made, over_draws
 from measuring import at_least, heading
-from released import Call, current_code
+from released import current_code
 from timed_runs import SEED, Run, best_runs, simulated
 
 from bruchid.scenarios import load
 
-MODEL = Path(__file__).with_name("ricker.slim")
+MODELS = {"a brood for each host": "ricker_broods.slim", "Wright-Fisher": "ricker.slim"}
 INSTALL = "micromamba create -p ENV -c conda-forge slim"
 SMALL = {"size": 130, "steps": 100, "replicates": 1000}
 LARGE = {"size": 100_000, "steps": 100, "replicates": 3}
 
 
-def in_slim(slim: str, size: int, steps: int, replicates: int) -> Run:
+def in_slim(slim: str, model: str, size: int, steps: int, replicates: int) -> Run:
     p = load("ricker").parameters
     constants = {
         "SIZE": size,
@@ -47,7 +48,7 @@ def in_slim(slim: str, size: int, steps: int, replicates: int) -> Run:
         command += ["-d", f"{name}={value}"]
     # Into a file, so that SLiM never waits for a reader.
     with tempfile.TemporaryFile("w+") as output:
-        subprocess.run([*command, MODEL], stdout=output, check=True)
+        subprocess.run([*command, Path(__file__).with_name(model)], stdout=output, check=True)
         output.seek(0)
         *rows, seconds = output
     counts = np.zeros((replicates, steps + 1, 2))  # SLiM stops following a dead cage.
@@ -58,14 +59,8 @@ def in_slim(slim: str, size: int, steps: int, replicates: int) -> Run:
     return Run(float(seconds), census.reset_index())
 
 
-def run_both(
-    slim: str, current: Call, size: int, steps: int, replicates: int
-) -> tuple[Run, Run, str]:
-    """SLiM's best run and ours, and their mean numbers in words. The means must agree."""
-    theirs, ours = best_runs(
-        partial(in_slim, slim, size, steps, replicates),
-        partial(current, simulated, "ricker", {"size": size, "steps": steps}, replicates),
-    )
+def mean_numbers(theirs: Run, ours: Run, size: int) -> str:
+    """In words. They must agree."""
     means = []
     for column in ("hosts", "wasps"):
         a, b = (run.census.groupby("replicate")[column].mean() * size for run in (theirs, ours))
@@ -73,7 +68,7 @@ def run_both(
         # A few large cages give a poor standard error, hence the floor.
         allowed = max(4 * np.hypot(a.sem(), b.sem()), 0.005 * b.mean())
         assert abs(a.mean() - b.mean()) <= allowed, f"SLiM and Bruchid differ: {means[-1]}"
-    return theirs, ours, ", ".join(means)
+    return ", ".join(means)
 
 
 def per_living_step(run: Run) -> float:
@@ -94,16 +89,23 @@ def main() -> None:
         print("  then set SLIM=ENV/bin/slim.")
         return
     print(" ", subprocess.check_output([slim, "-v"], text=True).split(",")[0])
-    with current_code() as current:
-        *runs, means = run_both(slim, current, **SMALL)
-        theirs, ours = map(per_living_step, runs)
-        detail = f"{theirs * 1e6:.2f} over {ours * 1e6:.2f} µs per step of a living cage; {means}"
-        at_least(f"about 100 hosts, {SMALL['replicates']:,} replicates", theirs / ours, 10, detail)
-
-        *runs, means = run_both(slim, current, **LARGE)
-        theirs, ours = map(per_egg, runs)
-        detail = f"{theirs * 1e9:.1f} over {ours * 1e9:.1f} ns per egg; {means}"
-        at_least(f"size {LARGE['size']:,}", theirs / ours, 40, detail)
+    cases = [
+        ("about 100 hosts", SMALL, per_living_step, "step of a living cage", 10),
+        (f"size {LARGE['size']:,}", LARGE, per_egg, "egg", 40),
+    ]
+    with current_code() as current, counting_code() as counting:
+        for name, cages, cost, unit, target in cases:
+            work = ("ricker", {"size": cages["size"], "steps": cages["steps"]}, cages["replicates"])
+            ours, *others = best_runs(
+                partial(current, simulated, *work),
+                *(partial(in_slim, slim, model, **cages) for model in MODELS.values()),
+            )
+            for form, theirs in zip(MODELS, others, strict=True):
+                detail = f"{cost(theirs) * 1e9:,.1f} over {cost(ours) * 1e9:,.1f} ns per {unit}; "
+                detail += mean_numbers(theirs, ours, cages["size"])
+                at_least(f"{name}, {form}", cost(theirs) / cost(ours), target, detail)
+            draws = cost(Run(counting(draws_made, *work), ours.census))
+            print(f"    Bruchid takes {over_draws(cost(ours), draws)}")
 
 
 if __name__ == "__main__":
