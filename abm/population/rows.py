@@ -75,7 +75,7 @@ def list_zeros(flags: np.ndarray, first: int, end: int, rows: np.ndarray, found:
 @kernel
 def rows_where_zero(offsets: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those rows, and their offsets. `flags` are fates, or true and false."""
-    rows, starts = np.empty(flags.size + LANES, np.int64), np.zeros(offsets.size, np.int64)
+    rows, starts = np.empty(flags.size + LANES, np.uint32), np.zeros(offsets.size, np.int64)
     for cage in range(offsets.size - 1):
         starts[cage + 1] = list_zeros(flags, offsets[cage], offsets[cage + 1], rows, starts[cage])
     return rows[: starts[-1]], starts
@@ -93,7 +93,7 @@ def rows_of_part(offsets: np.ndarray, part: int, cage: int) -> tuple[int, int]:
 @kernel
 def interleave(offsets: np.ndarray, flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`rows_where_zero` for parts laid end to end, with each cage's rows put together."""
-    rows, starts = np.empty(flags.size + LANES, np.int64), np.zeros(offsets.shape[1], np.int64)
+    rows, starts = np.empty(flags.size + LANES, np.uint32), np.zeros(offsets.shape[1], np.int64)
     found = 0
     for cage in range(starts.size - 1):
         for part in range(len(offsets)):
@@ -221,14 +221,20 @@ def gather(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values
 
 
-@inline_kernel
-def gather_slots(slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`gather` for types' slots, none of which need be read where there is only one type."""
+@borrowing_kernel
+def are_first_type(slots: np.ndarray) -> bool:
+    """Whether no slot is above 0. Finding that out vectorises, and copying chosen rows does not."""
     highest = np.int32(0)
     for row in range(slots.size):
         highest = max(highest, np.int32(slots[row]))
+    return bool(highest == 0)
+
+
+@kernel
+def gather_slots(slots: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`gather` for types' slots."""
     values = np.zeros(rows.size, np.int32)
-    for place in range(rows.size if highest else 0):
+    for place in range(0 if are_first_type(slots) else rows.size):
         values[place] = slots[np.uint64(rows[place])]
     return values
 

@@ -37,13 +37,13 @@ def list_zero_lanes(_: Any, flags: Any, first: Any, rows: Any, start: Any) -> An
         mask = builder.zext(builder.bitcast(is_zero, _BYTE), _WORD)
         table = context.insert_const_bytes(builder.module, _SET_BITS)
         entry = builder.gep(builder.bitcast(table, _BYTES.as_pointer()), [mask])
-        firsts = _splat(builder, arguments[1])
+        firsts = _splat(builder, builder.trunc(arguments[1], ir.IntType(32)))
         lanes = builder.add(builder.zext(builder.load(entry, align=1), firsts.type), firsts)
         place = _address(context, builder, rows, arguments[2], arguments[3], lanes.type)
         builder.store(lanes, place, align=1)
         return builder.ctpop(mask)
 
-    fits = flags.dtype in (types.uint8, types.bool_) and rows.dtype == types.int64
+    fits = flags.dtype in (types.uint8, types.bool_) and rows.dtype == types.uint32
     if not fits or flags.layout != "C" or rows.layout != "C":
         return None
     return types.uint64(flags, types.uint64, rows, types.uint64), build

@@ -12,6 +12,7 @@ from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.sampling.streams import mix, position_of, uniform
 
 _WORTH_A_TABLE = 8  # Draws with one mean.
+_BLOCK = 64
 _SMALL_MEAN = 4.0  # Up to here, 19 counts in 20 are below 8.
 
 
@@ -155,9 +156,13 @@ def _fill_small_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> No
         ties = (u == t0) | (u == t1) | (u == t2) | (u == t3) | (u == t4) | (u == t5) | (u == t6)
         counts[row] = -1 if ties | (u >= t7) else low + high
     # A larger count, or a tie, needs the whole draw.
-    for row in range(counts.size):
-        if counts[row] < 0:
-            counts[row] = poisson(mean, uniform(stream, row))
+    for first in range(0, counts.size, _BLOCK):
+        block, signs = counts[first : first + _BLOCK], np.int32(0)
+        for row in range(block.size):
+            signs = np.int32(signs | block[row])
+        for row in range(block.size if signs < 0 else 0):
+            if block[row] < 0:
+                block[row] = poisson(mean, uniform(stream, first + row))
 
 
 @kernel

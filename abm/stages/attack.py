@@ -8,6 +8,8 @@ from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import UNWEIGHTED, Cohort, Fate
 from bruchid.abm.population.rows import (
+    are_first_type,
+    gather,
     gather_slots,
     look_up,
     repeat_rows,
@@ -90,7 +92,8 @@ def wasps_from(
     offsets, parasitoid, fates = cage.offsets_of(hosts), hosts["parasitoid"], hosts["fate"]
     if brood is not None:
         means, empty = _product(cage, hosts, brood, survival), _yield_nothing(parasitoid, fates)
-        starts, _, strains = draw_broods(cage, offsets, empty, parasitoid, means, "wasp brood")
+        broods, starts = draw_broods(cage, hosts, empty, means, "wasp brood")
+        strains = _strains_of_broods(parasitoid, empty, broods, starts[-1])
     else:
         chances, weights = rates_of(cage, hosts, survival), hosts.columns.get("weight", UNWEIGHTED)
         if weights.size or not (isinstance(survival, float) and survival <= 1):
@@ -203,6 +206,16 @@ def _yield_nothing(parasitoid: np.ndarray, fates: np.ndarray) -> np.ndarray:
     for row in range(fates.size):
         flags[row] = (parasitoid[row] < 0) | (fates[row] != 0)
     return flags
+
+
+@kernel
+def _strains_of_broods(
+    parasitoid: np.ndarray, empty: np.ndarray, broods: np.ndarray, total: int
+) -> np.ndarray:
+    if are_first_type(parasitoid):
+        return np.zeros(total, np.int32)
+    victims = rows_where_zero(np.array([0, empty.size]), empty)[0]
+    return repeat_rows(gather(parasitoid, victims), broods, total)
 
 
 @kernel

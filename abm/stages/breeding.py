@@ -24,9 +24,8 @@ from bruchid.abm.stages.rates import Rate, Rates, rates_of
 def breed(cage: Batch, parents: Cohort, mean: Rate, by: np.ndarray | None = None) -> Cohort:
     """Each living parent leaves Poisson(`mean`) offspring of its own lineage."""
     means, columns = rates_of(cage, parents, mean, by), parents.columns
-    offsets, mothers, lineage = draw_broods(
-        cage, cage.offsets_of(parents), columns["fate"], columns["lineage"], means, "brood"
-    )
+    counts, offsets = draw_broods(cage, parents, columns["fate"], means, "brood")
+    mothers, lineage = _offspring(columns["fate"], columns["lineage"], counts, offsets[-1])
     young = cage.newborn(parents.guild, offsets, {"lineage": lineage, "mother": mothers})
     young.mothers = parents
     cage.count_eggs(offsets)
@@ -34,65 +33,74 @@ def breed(cage: Batch, parents: Cohort, mean: Rate, by: np.ndarray | None = None
 
 
 def draw_broods(
-    cage: Batch,
-    offsets: np.ndarray,
-    barren: np.ndarray,
-    slots: np.ndarray,
-    means: Rates,
-    decision: str,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Draw a brood for each row at which `barren` is 0.
-
-    Returns the offspring's offsets, their parents' rows, and what `slots` holds at those rows.
-    """
-    streams = cage.streams(decision)
-    cage.make_room(_expected(offsets, barren, *means))
-    return _draw_broods(streams, offsets, barren, slots, *means, cage.exploded)
+    cage: Batch, parents: Cohort, barren: np.ndarray, means: Rates, decision: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """A brood for each row at which `barren` is 0, and the offspring's offsets."""
+    offsets, streams, expected = (
+        cage.offsets_of(parents),
+        cage.streams(decision),
+        np.empty(cage.cages),
+    )
+    starts = _expect(offsets, barren, *means, expected)
+    cage.make_room(expected)
+    return _draw_broods(streams, offsets, starts, barren, *means, cage.exploded)
 
 
 @kernel
-def _expected(
-    offsets: np.ndarray, barren: np.ndarray, means: np.ndarray, classes: np.ndarray
+def _expect(
+    offsets: np.ndarray,
+    barren: np.ndarray,
+    means: np.ndarray,
+    classes: np.ndarray,
+    expected: np.ndarray,
 ) -> np.ndarray:
-    expected = np.zeros(offsets.size - 1)
+    """Fill in each cage's expected offspring, and return the offsets of the broods."""
+    starts = np.zeros(offsets.size, np.int64)
     for cage in range(expected.size):
-        own, total = row_for(means, cage), 0.0
-        if own.size > 1:
+        parents, total = count_zeros(barren[rows_of(offsets, cage)]), 0.0
+        if means.shape[1] > 1:
             for row in range(np.uint64(offsets[cage]), np.uint64(offsets[cage + 1])):
-                mean = own[np.uint64(classes[row])]
+                mean = value_for(means, cage, classes[row])
                 total += mean if barren[row] == 0 else 0.0
-        else:
-            parents = count_zeros(barren[rows_of(offsets, cage)])
-            total = own[0] * parents if parents else 0.0
-        expected[cage] = total
-    return expected
+        elif parents:
+            total = value_for(means, cage, 0) * parents
+        expected[cage], starts[cage + 1] = total, starts[cage] + parents
+    return starts
 
 
 @kernel
 def _draw_broods(
     streams: np.ndarray,
     offsets: np.ndarray,
+    starts: np.ndarray,
     barren: np.ndarray,
-    slots: np.ndarray,
     means: np.ndarray,
     classes: np.ndarray,
     exploded: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rows, starts = rows_where_zero(offsets, barren)
-    counts, young = np.zeros(rows.size, np.int32), np.zeros(starts.size, np.int64)
+) -> tuple[np.ndarray, np.ndarray]:
+    counts, young = np.empty(starts[-1], np.int32), np.zeros(starts.size, np.int64)
+    if means.shape[1] > 1:
+        classes = gather(classes, rows_where_zero(offsets, barren)[0])
     for cage, stream in enumerate(streams):
-        broods = counts[rows_of(starts, cage)]
+        own = rows_of(starts, cage)
+        broods = counts[own]
         if exploded[cage]:
-            pass
+            broods[:] = 0
         elif means.shape[1] == 1:
             fill_poisson_counts(stream, value_for(means, cage, 0), broods)
         elif means.shape[1] < broods.size:
-            own = gather(classes, rows[rows_of(starts, cage)])
-            fill_poisson_counts_by_class(stream, row_for(means, cage), own, broods)
+            fill_poisson_counts_by_class(stream, row_for(means, cage), classes[own], broods)
         else:
-            for place in range(broods.size):
-                mean = value_for(means, cage, classes[rows[starts[cage] + place]])
-                broods[place] = poisson(mean, uniform(stream, place))
+            for place, group in enumerate(classes[own]):
+                broods[place] = poisson(value_for(means, cage, group), uniform(stream, place))
         young[cage + 1] = young[cage] + total_of(broods)
-    parents = repeat_rows(rows, counts, young[-1])
-    return young, parents, gather_slots(slots, parents)
+    return counts, young
+
+
+@kernel
+def _offspring(
+    fates: np.ndarray, lineage: np.ndarray, broods: np.ndarray, total: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each one's mother and lineage."""
+    mothers = repeat_rows(rows_where_zero(np.array([0, fates.size]), fates)[0], broods, total)
+    return mothers, gather_slots(lineage, mothers)

@@ -101,13 +101,13 @@ def _contest(
     apart = np.empty(fates.size, np.uint8)
     for row in range(fates.size):
         apart[row] = (fates[row] != 0) | ~is_contest[row]
-    rivals, before = np.empty(fates.size + LANES, np.int64), np.zeros(sizes.size + 1, np.int64)
+    rivals, before = np.empty(fates.size + LANES, np.uint32), np.zeros(sizes.size + 1, np.int64)
     count = list_zeros(apart, 0, fates.size, rivals, 0)
     if count == 0:
         return
     # All lose, and then the winners are put back.
     for place in range(count):
-        row = np.uint64(rivals[place])
+        row = rivals[place]
         before[np.uint64(bean[row]) + np.uint64(1)], fates[row] = place + 1, _LOST_CONTEST
     _fill_gaps(before)
     winners, toll = np.empty(sizes.size + 1, np.int64), np.empty(sizes.size, np.uint8)
@@ -125,7 +125,7 @@ def _contest(
     for row in range(fates.size):
         fates[row] += apart[row] * (fates[row] == 0)
     for winner in winners[:won]:
-        fates[np.uint64(rivals[np.uint64(winner)])] = 0
+        fates[rivals[np.uint64(winner)]] = 0
 
 
 @kernel
@@ -144,7 +144,7 @@ def _scramble(
     living, starts = rows_where_zero(offsets, fates)
     # Running counts of scramble and contest larvae share a word, so each larva costs one write.
     before, so_far = np.zeros(sizes.size + 1, np.int64), 0
-    for row in living.view(np.uint64):
+    for row in living:
         so_far += 1 << 32 * np.int64(is_contest[row])
         before[np.uint64(bean[row]) + np.uint64(1)] = so_far
     _fill_gaps(before)
@@ -164,7 +164,7 @@ def _scramble(
             factors[place] = known[entry, winners, 2]
     if weights.size:
         weights[:] = 1.0
-        for row in living.view(np.uint64):
+        for row in living:
             factor = factors[np.uint64(bean[row])]
             weights[row] = weight_of(1.0 if is_contest[row] else factor)
     for cage, stream in enumerate(streams):
@@ -182,7 +182,6 @@ def _crowd_out(
     is_contest: np.ndarray,
     fates: np.ndarray,
 ) -> None:
-    for place in range(living.size):
-        row = np.uint64(living[place])
-        dies = uniform(stream, living[place] - first) >= factors[np.uint64(bean[row])]
+    for row in living:
+        dies = uniform(stream, row - first) >= factors[np.uint64(bean[row])]
         fates[row] = _CROWDED_OUT * (dies & ~is_contest[row])

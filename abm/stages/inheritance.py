@@ -100,7 +100,7 @@ def _mutants(
     exploded: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The rows whose trait really changes: their cages, their parents' slots and new traits."""
-    changed, cages, parents = np.empty_like(rows), np.empty_like(rows), np.empty_like(rows)
+    changed, (cages, parents) = np.empty_like(rows), np.empty((2, rows.size), np.int64)
     traits, count = np.empty((rows.size, types.shape[2])), 0
     for cage in range(starts.size - 1):
         for place in range(starts[cage], starts[cage] if exploded[cage] else starts[cage + 1]):

@@ -200,7 +200,7 @@ def _draw_eggs(
             order, firsts = sort_by_class(gather(lineages, rows), types)
             rows = gather(rows, order)
         legacies = np.empty((rows.size, 5), np.uint32)
-        for place, row in enumerate(rows.view(np.uint64)):
+        for place, row in enumerate(rows):
             q = min(value_for(qs, cage, q_classes[row]), 1.0)
             legacies[place, _ROW], legacies[place, _LINEAGE] = row, lineages[row]
             legacies[place, _CONTEST_EGG_BELOW] = int(q * TYPE_TICKS + 0.5)

@@ -84,7 +84,7 @@ def _develop(
     dishes: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The rows that emerge and their offsets, then those that stay and theirs."""
-    emerging, staying = np.empty(fates.size + 1, np.int64), np.empty(fates.size + LANES, np.int64)
+    emerging, staying = np.empty(fates.size + 1, np.uint32), np.empty(fates.size + LANES, np.uint32)
     starts = np.zeros((2, streams.size + 1), np.int64)
     emerged = stayed = np.uint64(0)
     for cage, stream in enumerate(streams):
@@ -93,7 +93,7 @@ def _develop(
             first, end = rows_of_part(offsets, part, cage)
             # Those that stay are written over the list of the living as it is read.
             living = staying[stayed : list_zeros(fates, first, end, staying, stayed)]
-            for row in living.view(np.uint64):
+            for row in living:
                 own, line = np.int64(row) - first + earlier, np.uint64(lineage[row])
                 age = np.uint32(np.uint32(group[row]) // np.uint32(patches)) + 1
                 # With a fraction of a step to go, that fraction of the larvae take a step more.
@@ -137,7 +137,7 @@ def _live_and_move(
     patches: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that live, and their offsets. The first part were adults already."""
-    living, starts = np.empty(fates.size + 1, np.int64), np.zeros(streams.size + 1, np.int64)
+    living, starts = np.empty(fates.size + 1, np.uint32), np.zeros(streams.size + 1, np.int64)
     found = np.uint64(0)
     for cage, stream in enumerate(streams):
         spared, restless, own = survival[cage], dispersal[cage], 0
