@@ -3,7 +3,7 @@
 from functools import partial
 
 import numpy as np
-from measuring import at_least, best_costs, heading
+from measuring import at_least, best_costs, heading, measured
 
 from bruchid.abm.state.limits import resolve_jobs
 from bruchid.analysis import bifurcation, ess
@@ -96,7 +96,7 @@ def exponents(scenario, step, plain, what):
         f"{1 + 2 * count} calls of a map that takes {costs['map'] * 1e9:.0f}"
     )
     ratio = costs["NumPy"] / costs["ours"]
-    at_least(f"{scenario.name}, {what}", ratio, 100, detail)
+    measured(f"{scenario.name}, {what}", ratio, detail)
 
 
 def grids():

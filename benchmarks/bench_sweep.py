@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import product
 from subprocess import DEVNULL
 
 import psutil
@@ -14,11 +15,14 @@ from measuring import at_least, at_most, heading
 STEPS, REPLICATES = 30, 10_000
 # Start-up and the report take seconds and one core, so scaling is judged on a longer sweep.
 LONG_SWEEP = ("--vary", "mortality=0:0.3:4", "--size", "10", "--replicates", "25000")
+SMALL_CAGES = {"contest": "1", "ricker": "130"}  # Sizes.
 
 
-def sweep(*arguments: str, cores: int = 2, watch_memory: bool = False) -> tuple[float, float]:
+def sweep(
+    *arguments: str, scenario: str = "contest", cores: int = 2, watch_memory: bool = False
+) -> tuple[float, float]:
     """The command's seconds, and the peak of its processes' memory in MB."""
-    command = [sys.executable, "-m", "bruchid.app", "sweep", "contest", "--seed", "1"]
+    command = [sys.executable, "-m", "bruchid.app", "sweep", scenario, "--seed", "1"]
     command += ["--steps", str(STEPS), "--jobs", str(cores), *arguments]
     with tempfile.TemporaryDirectory() as folder:
         started, peak = time.perf_counter(), 0
@@ -73,12 +77,14 @@ def main() -> None:
     detail = f"{one:.1f} s over {two:.1f} s; {short:.2f} on the 10,000 replicates above"
     at_least("two cores against one, on 100,000 replicates at size 10", one / two, 1.8, detail)
 
-    for census in ("csv", "parquet"):
+    sweep("--replicates", "10", scenario="ricker")
+    for (scenario, size), census in product(SMALL_CAGES.items(), ("csv", "parquet")):
+        options = ("--size", size, "--census", census)
         small, large = (
-            sweep("--replicates", str(count), "--census", census, watch_memory=True)[1]
+            sweep("--replicates", str(count), *options, scenario=scenario, watch_memory=True)[1]
             for count in (REPLICATES, 10 * REPLICATES)
         )
-        case = f"peak memory at 100,000 replicates over 10,000, {census}"
+        case = f"{scenario}, {census}: memory at 100,000 replicates over 10,000"
         at_most(case, large / small, 1.15, f"{large:.0f} over {small:.0f} MB")
 
 

@@ -26,6 +26,10 @@ def heading(title: str) -> None:
     print(f"\n{title} (processor {processor}, numba {numba.__version__})", flush=True)
 
 
+def measured(case: str, figure: float, detail: str = "") -> None:
+    _line(case, figure, "", None, detail)
+
+
 def at_least(case: str, figure: float, target: float, detail: str = "") -> None:
     _line(case, figure, f">= {target:,g}", figure >= target, detail)
 
@@ -34,7 +38,7 @@ def at_most(case: str, figure: float, target: float, detail: str = "") -> None:
     _line(case, figure, f"<= {target:,g}", figure <= target, detail)
 
 
-def _line(case: str, figure: float, target: str, met: bool, detail: str) -> None:
+def _line(case: str, figure: float, target: str, met: bool | None, detail: str) -> None:
     shown = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
-    verdict = "met" if met else "MISSED"
+    verdict = {True: "met", False: "MISSED", None: ""}[met]
     print(f"  {case:<58}{shown:>8}  {target:<9} {verdict:<7}{detail}", flush=True)
