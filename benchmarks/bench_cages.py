@@ -46,6 +46,7 @@ def one_cage(scenario: str, changes: dict[str, Any], target: float = 2, cages: i
 
 RICKER, CANNIBALISM, TWO_WASPS = {"size": 270}, {"size": 13}, {"size": 1}
 WASPS = {"steps": 60, "attack": 0.022, "releases": [{"step": 10, "into": "wasps", "number": 10}]}
+NEW_WASPS = WASPS | {"releases": [WASPS["releases"][0] | {"name": "new"}]}
 MUTANTS = {"evolution": {"trait": "q", "mutation_chance": 0.9}}
 SEASON = {"steps": 20}
 
@@ -56,6 +57,7 @@ CASES = [
     Case("the tutorial's system", TUTORIAL, {}, 20, hosts=("hosts",)),
     Case("assembly", "assembly", {}, 10, released_replicates=50),
     Case("contest with a release of wasps", "contest", WASPS, 10, hosts=("hosts",)),
+    Case("the same as a new strain, and so in stages", "contest", NEW_WASPS, 10, hosts=("hosts",)),
     Case("contest where most survivors are mutants", "contest", MUTANTS, 5, 100, 20),
     Case("plain contest", "contest", {}, NO_SLOWER, 5000, 5000),
     Case("plain season", "season", SEASON, NO_SLOWER, 4, 4),
@@ -88,7 +90,6 @@ def measure_speed(case: Case, released: Call, current: Call, counting: Call) -> 
     before, after = best_runs(
         partial(released, *work, case.released_replicates),
         partial(current, *work, case.replicates),
-        turns=5,
     )
     (assert_same_law if case.scenario == TUTORIAL else assert_same_work)(case.name, before, after)
     steps = after.census["step"].max()

@@ -15,7 +15,7 @@ from bruchid.abm.definition.system import GUILDS, Guild
 from bruchid.abm.errors import BatchTooLarge, Explosion, InputError, unknown_name
 from bruchid.abm.population.buffers import Buffers
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.founders import cohorts_of, draw_founders
+from bruchid.abm.population.founders import cohorts_of, draw_founders, released_count
 from bruchid.abm.population.generators import Generators
 from bruchid.abm.population.rows import count_living, offsets_of
 from bruchid.abm.sampling.streams import StepStreams
@@ -233,7 +233,7 @@ class Batch:
         number = self.runs.values(
             lambda s: (s.releases[release] if isinstance(release, int) else release).number
         )
-        counts = np.maximum(np.rint(number * self.size), number > 0).ravel() * np.ones(self.cages)
+        counts = released_count(number, self.size).ravel() * np.ones(self.cages)
         self.make_room(counts)
         counts = np.where(self.exploded, 0, counts).astype(np.int64)
         lineage = slots.astype(np.int32).repeat(counts)

@@ -31,6 +31,11 @@ def draw_founders(community: Community, seed: int, replicates: np.ndarray) -> np
     return founders
 
 
+def released_count(density: float | np.ndarray, size: float | np.ndarray) -> np.ndarray:
+    """The individuals in a release: at least one, unless it is of none."""
+    return np.maximum(np.rint(density * size), density > 0)
+
+
 def cohorts_of(community: Community, counts: np.ndarray, cages: int) -> dict[str, Cohort]:
     """The individuals of a state of whole counts for each cage, by compartment."""
     if np.shape(counts) != (cages, community.dimension):

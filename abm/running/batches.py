@@ -13,9 +13,9 @@ from bruchid.abm.running.segment import Segment
 from bruchid.abm.state import limits
 from bruchid.abm.state.community import Community
 
-ROWS_PER_BATCH = 100_000  # Enough to hide Python's part in a step.
+ROWS_PER_BATCH = 200_000  # Enough to hide Python's part in a step.
 _MOST_CAGES = 2_000
-_OUTGROWN = 5 * ROWS_PER_BATCH
+_OUTGROWN = 3 * ROWS_PER_BATCH
 _LONGEST_SEGMENT = 256
 _NUMBERS_PER_SEGMENT = 10**6
 _ROWS_PER_SEGMENT = 2 * 10**7  # A fraction of a second, so that progress shows.

@@ -9,7 +9,7 @@ import numpy as np
 from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.parallel import ordered_map
-from bruchid.abm.population.founders import draw_founders
+from bruchid.abm.population.founders import draw_founders, released_count
 from bruchid.abm.running.segment import Segment
 from bruchid.abm.state import limits
 from bruchid.abm.state.pedigree import Pedigree
@@ -28,7 +28,8 @@ class Courses:
     drawn: np.ndarray
 
 
-# kernel(founders, seed, replicates, ceiling, threads); `founders` has a state for each replicate.
+# kernel(arrivals, seed, replicates, ceiling, threads). `arrivals` is (replicate, step, state): the
+# founders and the released, to whom the kernel adds each step's offspring.
 FusedKernel = Callable[[np.ndarray, int, np.ndarray, int, int], Courses]
 
 
@@ -40,7 +41,9 @@ class HasFusedKernel(Protocol):
 def fused_kernel_of(scenario: Scenario) -> FusedKernel | None:
     """The system's kernel, which serves only while the list of types stays fixed."""
     system = scenario.system
-    if scenario.mutates or scenario.releases or not isinstance(system, HasFusedKernel):
+    if scenario.mutates or not isinstance(system, HasFusedKernel):
+        return None
+    if scenario.releases and not _has_only_founding_types(scenario):
         return None
     return system.fused_kernel(scenario) if system.describes_life_cycle("fused_kernel") else None
 
@@ -49,7 +52,7 @@ def follow_fused(kernel: FusedKernel, runs: Runs, seed: int, jobs: int) -> Itera
     """`runs` are all of one scenario."""
     scenario = runs.scenario
     pedigree, ceiling = Pedigree(scenario), limits.ceiling(scenario, as_rows=False)
-    community = pedigree.community
+    community, released = pedigree.community, _released(scenario, pedigree)
     by_time = _EGGS_PER_CALL / (max(limits.first_step(scenario), 1) * scenario.steps)
     by_memory = _NUMBERS_PER_CALL / (community.dimension * scenario.steps)
     length = max(1, int(min(by_time, by_memory, -(-len(runs) // jobs))))
@@ -58,8 +61,9 @@ def follow_fused(kernel: FusedKernel, runs: Runs, seed: int, jobs: int) -> Itera
 
     def run(first: int) -> list[Segment]:
         some = runs[first : first + length]
-        founders = draw_founders(community, seed, some.replicates)
-        courses = kernel(founders, seed, some.replicates, ceiling, inner_threads)
+        arrivals = np.tile(released, (len(some), 1, 1))
+        arrivals[:, 0] += draw_founders(community, seed, some.replicates)
+        courses = kernel(arrivals, seed, some.replicates, ceiling, inner_threads)
         changes = np.flatnonzero(np.diff(courses.last_steps)) + 1
         segments = []
         for rows in map(slice, [0, *changes], [*changes, len(some)]):
@@ -74,7 +78,7 @@ def follow_fused(kernel: FusedKernel, runs: Runs, seed: int, jobs: int) -> Itera
                 scenario.size,
                 np.ones(len(states), np.bool_),
                 np.full(len(states), last < scenario.steps),
-                states[:, 1:],
+                states[:, 1:] - released[1 : last + 1] if scenario.releases else states[:, 1:],
                 courses.heads[rows, : last + 1],
                 courses.drawn[rows],
             )
@@ -83,3 +87,22 @@ def follow_fused(kernel: FusedKernel, runs: Runs, seed: int, jobs: int) -> Itera
 
     for segments in ordered_map(run, range(0, len(runs), length), jobs // inner_threads):
         yield from segments
+
+
+def _has_only_founding_types(scenario: Scenario) -> bool:
+    pedigree = Pedigree(scenario)
+    founding = pedigree.community
+    for release in scenario.releases:
+        pedigree.admit(release)
+    return pedigree.community is founding
+
+
+def _released(scenario: Scenario, pedigree: Pedigree) -> np.ndarray:
+    """As (step, state)."""
+    released = np.zeros((scenario.steps + 1, pedigree.community.dimension))
+    for release in scenario.releases:
+        if release.step <= scenario.steps:
+            compartment, (slot,) = pedigree.admit(release)
+            count = released_count(release.number, scenario.size)
+            pedigree.community.block(released[release.step], compartment)[0, slot] += count
+    return released

@@ -15,6 +15,7 @@ from bruchid.abm.stages.rates import one_by_cage
 _LOST_CONTEST = Fate.LOST_CONTEST.value
 _CROWDED_OUT = Fate.CROWDED_OUT.value
 _TABULATED = 64  # Larvae in a bean, up to which the scramble's factor is looked up.
+_ROOMS = 4
 
 
 def contest(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray = 1.0) -> None:
@@ -149,19 +150,19 @@ def _scramble(
         before[np.uint64(bean[row]) + np.uint64(1)] = so_far
     _fill_gaps(before)
     factors = np.empty(sizes.size)
-    # The last factor for each crowd, with and without a winner, and what it was worked out from.
-    known = np.full((_TABULATED, 2, 3), np.nan)
+    # The last factor for each crowd and roughly each room, and what it was worked out from.
+    known = np.full((_TABULATED * _ROOMS, 3), np.nan)
     for cage in range(streams.size):
         crowding = value_for(crowdings, cage, 0)
         for place in range(np.uint64(trays[cage]), np.uint64(trays[cage + 1])):
             both = before[place + np.uint64(1)] - before[place]
-            crowd, winners = both & 0xFFFFFFFF, np.uint64(both >> 32 > 0)
-            room, entry = sizes[place] - winners, np.uint64(min(crowd, _TABULATED - 1))
-            same = (known[entry, winners, 0] == room) & (known[entry, winners, 1] == crowding)
-            if not (same | (crowd == 0)) or entry == _TABULATED - 1:
-                known[entry, winners, 0], known[entry, winners, 1] = room, crowding
-                known[entry, winners, 2] = scramble_factor(crowding, crowd, room)
-            factors[place] = known[entry, winners, 2]
+            crowd, room = both & 0xFFFFFFFF, sizes[place] - (both >> 32 > 0)
+            entry = np.uint64(min(crowd, _TABULATED - 1) * _ROOMS + (np.int64(room) & (_ROOMS - 1)))
+            same = (known[entry, 0] == room) & (known[entry, 1] == crowding)
+            if not same or crowd >= _TABULATED - 1:
+                known[entry, 0], known[entry, 1] = room, crowding
+                known[entry, 2] = scramble_factor(crowding, crowd, room)
+            factors[place] = known[entry, 2]
     if weights.size:
         weights[:] = 1.0
         for row in living:

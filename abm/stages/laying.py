@@ -68,9 +68,12 @@ def lay_eggs(
     else:
         width = fecundities[0].shape[1]
         expected = mothers.tallies(types if width == 1 else width) * fecundities[0]
+    if patches > 1 and "group" not in mothers:
+        raise ValueError("with patches, each mother needs a group")
+    homes = mothers["group"] if patches > 1 else lineage
     bean_counts = one_by_cage(cage, "beans", beans)
     means, most = np.empty(cage.cages), np.empty(cage.cages)
-    _eggs_per_bean(expected, bean_counts, means, most)
+    _eggs_per_bean(expected, bean_counts, patches, means, most)
     cage.make_room(most)
     clutches, trays, starts = _draw_clutches(
         cage.streams("spare bean"), cage.streams("clutch"), means, bean_counts, cage.exploded
@@ -84,7 +87,7 @@ def lay_eggs(
         offsets,
         fates,
         patches,
-        mothers["group"] if patches > 1 else lineage,
+        homes,
         lineage,
         UNWEIGHTED if weights is None else weights,
         *rates_of(cage, mothers, contest_chance),
@@ -93,6 +96,8 @@ def lay_eggs(
     )
     columns = {"lineage": lineage, "mother": mother, "bean": bean, "contest": is_contest}
     columns["fate"] = fate
+    if patches > 1:
+        columns["group"] = gather(homes, mother)
     larvae = cage.newborn(mothers.guild, starts, columns)
     larvae.mothers, larvae.beans = mothers, len(clutches) * patches
     larvae.bean_offsets = trays * patches if patches > 1 else trays
@@ -132,17 +137,17 @@ def hatching_bounds(q: float, contest_hatch: float, scramble_hatch: float) -> tu
 
 @borrowing_kernel
 def _eggs_per_bean(
-    expected: np.ndarray, beans: np.ndarray, means: np.ndarray, most: np.ndarray
+    expected: np.ndarray, beans: np.ndarray, patches: int, means: np.ndarray, most: np.ndarray
 ) -> None:
     """For each cage; and the most of its eggs, its beans, and the eggs on a bean."""
     for cage in range(len(expected)):
         total, count = 0.0, value_for(beans, cage, 0)
-        if not count > 0:
-            raise ValueError("beans must be above 0")
+        if not (count > 0 and patches > 0):
+            raise ValueError("beans and patches must be above 0")
         for eggs in expected[cage]:
             total += eggs
         means[cage] = total / count
-        most[cage] = max(total, means[cage], count) if total == total else total
+        most[cage] = max(total, means[cage], count * patches) if total == total else total
 
 
 @kernel

@@ -12,7 +12,6 @@ from bruchid.abm import stages
 from bruchid.abm.compiling import kernel
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.rows import gather
 from bruchid.abm.sampling.streams import uniform
 from bruchid.scenarios.assembly import growing, hunting
 from bruchid.scenarios.assembly.habits import Habits, side_by_side
@@ -49,7 +48,6 @@ def lay_on_fresh_dishes(cage: Batch, p: AssemblyParameters, habits: Habits) -> C
     """Each mother lays on the fresh dish of her own patch."""
     mothers, hosts = cage["hosts"], habits.hosts
     beans = sum(kind.number for kind in p.beans) * cage.size
-    cage.make_room(beans * p.patches)
     eggs = stages.lay_eggs(
         cage,
         mothers,
@@ -60,7 +58,8 @@ def lay_on_fresh_dishes(cage: Batch, p: AssemblyParameters, habits: Habits) -> C
         scramble_hatch=hosts["scramble_hatch"],
         patches=p.patches,
     )
-    eggs["group"] = gather(mothers["group"], eggs["mother"])
+    if p.patches == 1:
+        eggs["group"] = np.zeros(len(eggs), np.int32)
     return eggs
 
 

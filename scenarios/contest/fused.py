@@ -34,17 +34,16 @@ _BEANS_PER_TASK = 250_000
 
 def run_replicates(
     scenario: Scenario,
-    founders: np.ndarray,
+    numbers: np.ndarray,
     seed: int,
     replicates: np.ndarray,
     ceiling: int,
     threads: int,
 ) -> Courses:
-    rules = _rules(scenario)
-    numbers = np.zeros((len(replicates), scenario.steps + 1, founders.shape[1]))
-    heads = np.zeros((len(replicates), scenario.steps + 1, 2))
-    numbers[:, 0] = founders
-    heads[:, 0, 0], heads[:, 0, 1] = founders[:, :-1].sum(axis=1), founders[:, -1]
+    """`numbers` comes holding the founders and the released."""
+    rules, heads = _rules(scenario), np.zeros((*numbers.shape[:2], 2))
+    for step in {0, *(r.step for r in scenario.releases if r.step <= scenario.steps)}:
+        heads[:, step, 0], heads[:, step, 1] = numbers[:, step, :-1].sum(1), numbers[:, step, -1]
     last_steps, drawn = np.zeros((2, len(replicates)), np.int64)
     if rules.beans < _MANY_BEANS:
         _run_small(rules, seed, replicates, ceiling, numbers, heads, last_steps, drawn)
@@ -195,6 +194,7 @@ def _tray(key: np.uint64, rules: Rules) -> int:
 @kernel
 def _take_census(tally: np.ndarray, state: np.ndarray, heads: np.ndarray) -> None:
     for genotype in range(state.size - 1):
-        state[genotype] = tally[genotype] * WEIGHT_UNIT
-    state[-1] = tally[WASPS]
-    heads[0], heads[1] = tally[HEADS], tally[WASPS]
+        state[genotype] += tally[genotype] * WEIGHT_UNIT
+    state[-1] += tally[WASPS]
+    heads[0] += tally[HEADS]
+    heads[1] += tally[WASPS]
