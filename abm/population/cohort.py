@@ -74,7 +74,7 @@ class Cohort:
         **columns: np.ndarray,
     ) -> None:
         self.guild, self.mothers, self.beans = guild, mothers, beans
-        self.columns = {"lineage": np.require(lineage, np.int32, "CW")}
+        self.columns = {"lineage": np.require(lineage, np.int32, ("C", "W"))}
         self.columns["fate"] = np.zeros(len(lineage), np.uint8)
         self.offsets = np.array([0, len(lineage)], np.int64)
         for name, values in columns.items():
@@ -100,7 +100,7 @@ class Cohort:
         if len(values) != len(self):
             raise ValueError(f"{column} has {len(values)} values for {len(self)} individuals")
         if column in _KERNEL_TYPES:
-            values = np.require(values, _KERNEL_TYPES[column], "CW")
+            values = np.require(values, _KERNEL_TYPES[column], ("C", "W"))
         self.columns[column] = values
 
     def __contains__(self, column: str) -> bool:

@@ -129,7 +129,7 @@ def fill_poisson_counts(stream: np.uint64, mean: float, counts: np.ndarray) -> N
 
 
 @inline_kernel
-def _next_term(mean: float, count: int, term: float, total: float) -> tuple[float, float, int]:
+def _next_term(mean: float, count: int, term: float, total: float) -> tuple[float, float, np.int32]:
     """The chance of `count`, the cumulative chance, and the top 31 bits of a draw equal to that."""
     term *= mean * (1 / count) if count else 1.0
     return term, total + term, np.int32(min((total + term) * 2.0**31, 2.0**31 - 1))

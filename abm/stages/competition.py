@@ -144,7 +144,7 @@ def _scramble(
     _check_order(bean, sizes.size)
     living, starts = rows_where_zero(offsets, fates)
     # Running counts of scramble and contest larvae share a word, so each larva costs one write.
-    before, so_far = np.zeros(sizes.size + 1, np.int64), 0
+    before, so_far = np.zeros(sizes.size + 1, np.int64), np.int64(0)
     for row in living:
         so_far += 1 << 32 * np.int64(is_contest[row])
         before[np.uint64(bean[row]) + np.uint64(1)] = so_far

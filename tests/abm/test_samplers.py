@@ -6,6 +6,7 @@ from scipy import stats
 
 from bruchid.abm.population.founders import draw_founders
 from bruchid.abm.sampling import samplers, streams
+from bruchid.abm.sampling.streams import uniforms
 from bruchid.abm.stages.laying import beans_in_tray
 from bruchid.abm.state.community import Community
 from bruchid.scenarios import load
@@ -101,3 +102,22 @@ def test_a_fraction_of_a_bean_is_there_with_that_chance():
     assert set(trays) == {22, 23}
     assert stats.binomtest(int((trays == 23).sum()), 5000, 0.3).pvalue > ALARM
     assert stats.binomtest(int((trays == 23).sum()), 5000, 0.35).pvalue < ALARM
+
+
+def by_table(key, mean, rows):
+    lowest, table, _ = samplers.poisson_table(mean)
+    return lowest + np.searchsorted(table, uniforms(key, rows), side="right")
+
+
+@pytest.mark.parametrize("mean", [0.0, 1e-9, 0.3, 2.0, 4.0])
+def test_small_means_give_the_counts_of_a_table(mean):
+    counts = np.empty(100_003, np.int32)
+    samplers.fill_poisson_counts(np.uint64(1), mean, counts)
+    assert np.array_equal(counts, by_table(np.uint64(1), mean, len(counts)))
+
+
+@pytest.mark.parametrize(("nudge", "count"), [(1e-13, 0), (-1e-13, 1)])
+def test_a_draw_whose_top_bits_tie_with_a_chance_is_settled_by_the_rest(nudge, count):
+    drawn, counts = uniforms(np.uint64(1), 20), np.empty(20, np.int32)
+    samplers.fill_poisson_counts(np.uint64(1), -np.log(drawn.max() + nudge), counts)
+    assert counts[drawn.argmax()] == count
