@@ -14,7 +14,7 @@ from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.definition.system import GUILDS, Guild
 from bruchid.abm.errors import BatchTooLarge, Explosion, InputError, unknown_name
 from bruchid.abm.population.buffers import Buffers
-from bruchid.abm.population.cohort import Cohort
+from bruchid.abm.population.cohort import NEWBORN, Cohort
 from bruchid.abm.population.founders import cohorts_of, draw_founders, released_count
 from bruchid.abm.population.generators import Generators
 from bruchid.abm.population.rows import count_living, offsets_of
@@ -38,6 +38,8 @@ class Batch:
     """
 
     _has_cage_axis: ClassVar[bool] = True
+    drew_for_cages = False  # A life cycle has made a draw that may strike a whole cage at once.
+    marks_newborn = False  # New individuals get the carried column `NEWBORN`.
 
     def __init__(
         self,
@@ -114,6 +116,7 @@ class Batch:
 
     def generator(self, decision: str, cohort: Cohort | None = None) -> Any:
         """NumPy's distributions on a decision's stream: a draw for each cage, or for each row."""
+        self.drew_for_cages |= cohort is None
         offsets = None if cohort is None else self.offsets_of(cohort)
         return Generators(self.streams(decision), offsets)
 
@@ -132,6 +135,9 @@ class Batch:
         cohort = Cohort.of_cages(guild, offsets, columns)
         if self.declared[guild]:
             cohort.declare(self.declared[guild])
+        if self.marks_newborn:
+            columns[NEWBORN] = np.ones(len(cohort), np.bool_)
+            cohort.declare({NEWBORN: np.array(False)})
         return cohort
 
     def count_eggs(self, offsets: np.ndarray) -> None:

@@ -62,6 +62,7 @@ class Cage(Batch):
 
     def stream(self, decision: str) -> np.uint64:
         """The random stream of a named decision. Asking again in a step gives a fresh one."""
+        self.drew_for_cages = True
         return self.streams(decision)[0]
 
     def generator(self, decision: str, cohort: Cohort | None = None) -> Any:

@@ -38,6 +38,9 @@ class Fate(IntEnum):
 # Weights are whole multiples of this, so their sums are exact in any order.
 WEIGHT_UNIT = 2.0**-24
 
+# The column that tells new individuals from the others, where a batch `marks_newborn`.
+NEWBORN = "_newborn"
+
 # The columns that follow any individual into a later cohort, and what they are where absent.
 _ALWAYS_CARRIED = {"weight": np.array(1.0), "group": np.array(0, np.int32)}
 
