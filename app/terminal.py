@@ -34,10 +34,10 @@ def say_json(result: Mapping[str, Any]) -> None:
     print(to_json(dict(result)))
 
 
-def say_verdict(good: bool, words: str) -> None:
+def say_verdict(good: bool | None, words: str) -> None:
     from rich.console import Console
 
-    style = "bold green" if good else "bold red"
+    style = {True: "bold green", False: "bold red", None: "bold yellow"}[good]
     Console().print(printable(words), style=style, markup=False, highlight=False, soft_wrap=True)
 
 

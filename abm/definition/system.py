@@ -173,3 +173,8 @@ class System:
         owner = next(cls for cls in type(self).__mro__ if name in vars(cls))
         theirs = getattr(owner, "life_cycle", System.life_cycle)
         return unwrap(theirs) is unwrap(type(self).life_cycle)
+
+    def describes_map(self, name: str) -> bool:
+        """Whether the class that wrote the method `name` had this map, and no earlier one."""
+        written = [c for c in type(self).__mro__ if not hasattr(vars(c).get(name), "__wrapped__")]
+        return name in next(vars(c) for c in written if vars(c).keys() & {name, "map"})

@@ -124,5 +124,6 @@ def _advance(batch: Batch) -> tuple[Segment | None, bool]:
         np.stack(reached, axis=1) if reached else np.empty((batch.cages, 0, community.dimension)),
         np.stack(heads, axis=1) if counts_heads else None,
         eggs - earlier_eggs,
+        batch.drew_for_cages,
     )
     return segment, too_large

@@ -26,6 +26,7 @@ class Segment:
     reached: np.ndarray | None = None
     heads: np.ndarray | None = None  # (cage, step, compartment)
     eggs: np.ndarray | int = 0  # Drawn in each cage.
+    drew_for_cages: bool = False  # Whether the rules have made a draw that a whole cage may share.
 
     @classmethod
     def of_map(

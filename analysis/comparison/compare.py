@@ -8,9 +8,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import Total
 from bruchid.abm.errors import InputError
 from bruchid.abm.parallel import Progress
 from bruchid.abm.running.fused import fused_kernel_of
@@ -18,8 +20,10 @@ from bruchid.abm.running.simulation import Result, run_resolved
 from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
 from bruchid.analysis.comparison import departures, wording
-from bruchid.analysis.comparison.one_step import OneStepTest, Verdict
+from bruchid.analysis.comparison.evidence import Evidence, of_run, with_trials
+from bruchid.analysis.comparison.one_step import ALL_STEPS, OneStepTest
 from bruchid.analysis.comparison.predictor import Predictor, probes
+from bruchid.analysis.comparison.verdict import RUN, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,16 +38,23 @@ class Comparison:
 
     agents: Result = field(repr=False)
     map_changes: Mapping[str, Any]
-    verdict: Verdict = field(repr=False)
+    evidence: Evidence = field(repr=False)
     map_census: pd.DataFrame = field(repr=False)
     map_from_founders: pd.DataFrame = field(repr=False)
     residuals: pd.DataFrame = field(repr=False)  # In individuals, not per unit of size.
     power: pd.DataFrame = field(repr=False)  # parameter, replicates_needed, caught
+    # For each census total, the variance of one step over its mean; 1 is Poisson.
+    dispersion: Mapping[str, float | None] = field(repr=False)
     replicates_to_catch_map_changes: float | None = None
     by_size: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
-    def agrees(self) -> bool:
+    def verdict(self) -> Verdict:
+        return self.evidence.verdict
+
+    @property
+    def agrees(self) -> bool | None:
+        """None where the comparison is inconclusive."""
         return self.verdict.agrees
 
     @property
@@ -64,10 +75,11 @@ class Comparison:
 
     @property
     def summary(self) -> str:
-        """Two sentences: one step at a time, and in the long run."""
+        """One step at a time, the spread, and the long run."""
         scenario, verdict = self.agents.scenario, self.verdict
         long_run = wording.in_the_long_run(scenario, verdict, self.final_gaps, self.losses)
-        return f"{wording.step_by_step(verdict)} {long_run}"
+        spread = wording.about_the_spread(verdict, self.dispersion)
+        return " ".join(filter(None, [wording.step_by_step(self.evidence), spread, long_run]))
 
     def figures(self) -> dict[str, Figure]:
         """By name: courses, residuals, losses and, with `sizes`, sizes."""
@@ -101,6 +113,8 @@ def compare(
 ) -> Comparison:
     """Test the agents against the map, one step at a time, and show where their courses part.
 
+    The result's `agrees` is True, False, or None where the test could not decide.
+
     `map_changes` changes parameters on the map's side alone. `sizes` repeats the run at other
     sizes, with fewer replicates for larger ones, to show how the gap shrinks; the verdict is
     that of the main run.
@@ -117,7 +131,7 @@ def compare(
         if progress:
             progress(place + done / total, len(runs))
 
-    main = _compare_once(scenario, changes, jobs, partial(report, 0), with_power=True)
+    main = _compare_once(scenario, changes, jobs, partial(report, 0), is_main=True)
     errors = []
     for place, run in enumerate(runs[1:], start=1):
         same = run.size == scenario.size
@@ -140,27 +154,31 @@ def _compare_once(
     jobs: int | None,
     progress: Progress,
     *,
-    with_power: bool = False,
+    is_main: bool = False,
 ) -> Comparison:
     believed = scenario.replace(changes)
-    wrong_maps = probes(scenario, believed) if with_power else {}
+    wrong_maps = probes(scenario, believed) if is_main else {}
     differs = believed.parameters != scenario.parameters
-    if with_power and differs:
+    if is_main and differs:
         wrong_maps[_TRUTH] = Predictor(scenario, scenario)
     test = OneStepTest(scenario, believed, wrong_maps, keep_residuals=True)
     agents = run_resolved(scenario, "agents", jobs, progress=progress, watch=test.add_segment)
 
     replicates = scenario.settings.replicates
-    needed = test.replicates_to_catch(replicates)
+    found = with_trials(test, scenario, agents.seed, agents.eggs) if is_main else of_run(test)
+    needed = {name: float(np.ceil(replicates * g)) for name, g in found.growth_needed.items()}
+    spreads = test.checks[RUN].dispersion(ALL_STEPS)
+    totals = [c.name for c in scenario.system.columns(scenario.parameters) if isinstance(c, Total)]
     for_changes = needed.pop(_TRUTH, math.inf) if differs else None
     power = pd.DataFrame(list(needed.items()), columns=["parameter", "replicates_needed"])
     return Comparison(
         agents,
         changes,
-        test.verdict(),
+        found,
         departures.map_course(believed),
         departures.courses_from_founders(agents, believed),
         test.residuals(),
         power.assign(caught=power["replicates_needed"] <= replicates),
+        {name: spreads.get(name) for name in totals},
         for_changes,
     )

@@ -1,7 +1,7 @@
 """The map's side of a comparison, which may have other parameters than the agents."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pydantic
@@ -12,6 +12,30 @@ from bruchid.abm.state import maps
 from bruchid.abm.state.community import Community
 
 PROBE = 0.05
+
+
+@runtime_checkable
+class KnowsItsBias(Protocol):
+    def finite_size_bias(self, p: Any, community: Community, counts: np.ndarray) -> np.ndarray:
+        """What a finite population's next counts have on average, beyond the map's."""
+
+
+def has_exact_map(scenario: Scenario) -> bool:
+    return not (
+        isinstance(scenario.system, KnowsItsBias) or scenario.system.bias(scenario.parameters)
+    )
+
+
+def predict(
+    maps: Sequence["Predictor"], community: Community, counts: np.ndarray
+) -> list[np.ndarray]:
+    """Each map's next counts, from counts as (cage, step, state)."""
+    scenario = community.scenario
+    predictions = [each(community, counts, scenario.size) for each in maps]
+    if isinstance(scenario.system, KnowsItsBias):
+        bias = scenario.system.finite_size_bias(scenario.parameters, community, counts)
+        return [each + bias for each in predictions]
+    return predictions
 
 
 class Predictor:

@@ -1,40 +1,71 @@
 """A comparison in a few sentences."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.state.community import Community
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, Verdict
+from bruchid.analysis.comparison.evidence import Evidence
+from bruchid.analysis.comparison.means import GROSS_ERROR
+from bruchid.analysis.comparison.predictor import KnowsItsBias
+from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE, MUTATION, VARIANCE, Verdict
 
 _WIDE_GAP = 0.1
 _OFTEN = 0.1
 
 
-def step_by_step(verdict: Verdict) -> str:
+def step_by_step(evidence: Evidence) -> str:
+    verdict = evidence.verdict
     if verdict.transitions == 0:
         return (
             "Nobody lived through a step, in the agents or the map, so there was nothing to test."
         )
     if not verdict.could_fail:
         return (
-            f"Any map would pass a test of only {counted(verdict.transitions, 'step')}. "
-            "Raise the replicates or the steps."
+            f"Any map would pass a test of only {counted(verdict.transitions, 'step')} like these, "
+            f"even one that is {GROSS_ERROR:.0%} off. Raise the replicates, the steps or the size."
+        )
+    if verdict.agrees is None:
+        return (
+            "The agents depart from the map by more than chance among individuals allows. But the "
+            "rules make draws that a whole cage may share, and one too rare to have come up could "
+            "make up the gap, so the test cannot decide. Raise the replicates or the steps."
         )
     if verdict.agrees:
-        return (
-            f"Step by step the agents obey the map: over {verdict.transitions:,} steps, what "
-            f"followed each state was on average what the map predicts (p = {verdict.p_value:.2g})."
+        trials = f" and {evidence.trial_steps:,} trials from other states" * (
+            evidence.trial_steps > 0
         )
-    worst = verdict.checks.loc[verdict.checks["z"].abs().idxmax()]
+        return (
+            f"Step by step the agents obey the map: over {verdict.transitions:,} steps{trials}, "
+            "what followed each state was on average what the map predicts "
+            f"(p = {verdict.p_value:.2g})."
+        )
+    worst = verdict.worst
     if not math.isfinite(worst["z"]):
         return f"The agents do not follow this map: its {worst['quantity']} is not a finite number."
+    model, says = {
+        VARIANCE: ("the variance that the system states", "is stated"),
+        MUTATION: ("the scenario's [evolution]", "it asks"),
+    }.get(worst["family"], ("this map", "it predicts"))
     return (
-        f"The agents do not follow this map: '{worst['quantity']}' comes out "
-        f"{'higher' if worst['z'] > 0 else 'lower'} than it predicts ({worst['group']}), by "
-        f"{abs(worst['z']):.1f} standard errors, where chance allows {verdict.critical_z:.1f}."
+        f"The agents do not follow {model}: '{worst['quantity']}' comes out "
+        f"{'higher' if worst['z'] > 0 else 'lower'} than {says} ({worst['group']}), by "
+        f"{abs(worst['z']):.1f} standard errors, where chance allows {worst['limit']:.1f}."
     )
+
+
+def about_the_spread(verdict: Verdict, dispersion: Mapping[str, float | None]) -> str:
+    if not verdict.agrees:
+        return ""
+    if (verdict.checks["family"] == VARIANCE).any():
+        return "Their variance is what the system states."
+    known = ", ".join(f"{v:.3g} for {name}" for name, v in dispersion.items() if v is not None)
+    return (
+        f"One step's dispersion, its variance over its mean, is {known}; independent Poisson "
+        "births would give 1."
+    ) * bool(known)
 
 
 def in_the_long_run(
@@ -45,7 +76,7 @@ def in_the_long_run(
         return "By the last step nothing is left to compare."
     end = gaps.iloc[0]
     ends = f"{end['column']} is {end['agents']:.3g} in the agents and {end['map']:.3g} in the map"
-    if not (verdict.agrees and verdict.could_fail):
+    if not verdict.agrees:
         return f"At step {end['step']}, {ends}."
     if end["relative_gap"] < _WIDE_GAP:
         return f"They also end close to it: at step {end['step']}, {ends}."
@@ -71,12 +102,13 @@ def _cause(scenario: Scenario, losses: pd.DataFrame, end: dict[str, float]) -> s
 
 
 def about_the_test(
-    scenario: Scenario, verdict: Verdict, power: pd.DataFrame, needed: float | None
+    scenario: Scenario, evidence: Evidence, power: pd.DataFrame, needed: float | None
 ) -> list[str]:
     """How far the verdict can be trusted, either way.
 
     `needed` is the replicates that would catch the changes on the map's side, if it has any.
     """
+    verdict = evidence.verdict
     notes = [f"A correct map fails this test in at most 1 run in {1 / FALSE_ALARM_RATE:,.0f}."]
     if verdict.agrees and power["caught"].any():
         names = ", ".join(power.loc[power["caught"], "parameter"])
@@ -90,6 +122,25 @@ def about_the_test(
             f"The map's parameters differ from the agents', and this run did not show it. "
             f"Replicates needed to catch that 9 times in 10: {_count(needed)}."
         )
+    if evidence.drew_for_cages:
+        notes.append(
+            "The rules make draws that a whole cage may share, so the test allows for rare good "
+            "and bad steps, which makes it less keen."
+        )
+    if evidence.refusals:
+        notes.append(
+            f"Trials from {counted(len(evidence.refusals), 'made-up state')} could not be run, and "
+            f"were left out. At the first: {evidence.refusals[0].rstrip('.')}."
+        )
+    if scenario.mutates and evidence.trial_steps:
+        is_checked = (verdict.checks["family"] == MUTATION).any()
+        notes.append(
+            "The rate and size of mutation were checked too."
+            if is_checked
+            else "Mutation was not checked, as no newborn could be followed to adulthood."
+        )
+    if isinstance(scenario.system, KnowsItsBias):
+        notes.append("The map's predictions are corrected for a finite population.")
     bias = scenario.system.bias(scenario.parameters)
     if bias:
         notes.append(

@@ -81,7 +81,7 @@ class Run:
                 self.stopped = f"the population exploded: {self.model.stopped}"
                 return
             self.began, self.began_with = began, community
-            self._verdict.add(community, before, cage.reached, cage.step)
+            self._verdict.add(community, before, cage.reached, cage.step, cage.drew_for_cages)
         after = self._map.community.step(self._map_state)
         if self.model is None and not np.isfinite(after).all():
             self.stopped = "the map's next state is not a finite number"

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.state.community import Community
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
+from bruchid.analysis.comparison.one_step import OneStepTest
+from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
 
 
 @dataclass(frozen=True)
@@ -17,10 +19,12 @@ class Look:
     quantity: str
     z: float
     limit: float
+    could_fail: bool
 
     @property
-    def agrees(self) -> bool:
-        return abs(self.z) <= self.limit
+    def agrees(self) -> bool | None:
+        """None while a map that is grossly off would pass too."""
+        return False if abs(self.z) > self.limit else self.could_fail or None
 
 
 class RunningVerdict:
@@ -34,14 +38,24 @@ class RunningVerdict:
         self._looks = 0
         self.latest: Look | None = None
 
-    def add(self, community: Community, before: np.ndarray, reached: np.ndarray, step: int) -> None:
-        self._test.add(community, before[None, None], reached[None, None], step, np.array([0]))
+    def add(
+        self,
+        community: Community,
+        before: np.ndarray,
+        reached: np.ndarray,
+        step: int,
+        drew_for_cages: bool = False,
+    ) -> None:
+        test = self._test
+        test.drew_for_cages |= drew_for_cages
+        test.add(community, before[None, None], reached[None, None], step, np.array([0]))
         self._looks += 1
-        checks = self._test.verdict().checks
+        checks = pd.concat(test.tables(test.allowance).values())
         if checks.empty:
             return
         scores = checks["z"].to_numpy()
         worst = int(np.argmax(np.abs(scores)))
         rate = FALSE_ALARM_RATE / (self._looks * (self._looks + 1))
-        limit = -ndtri(rate / (2 * len(checks)))
-        self.latest = Look(checks["quantity"].iloc[worst], float(scores[worst]), float(limit))
+        limit = float(-ndtri(rate / (2 * len(checks))))
+        could_fail = bool(checks["reach"].max() > limit)
+        self.latest = Look(checks["quantity"].iloc[worst], float(scores[worst]), limit, could_fail)

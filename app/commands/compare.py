@@ -27,11 +27,11 @@ def command(
 ) -> None:
     """Test the agents against the map, and write a report.
 
-    Exits with 1 if they disagree.
+    Exits with 1 if they disagree, and with 0 if they agree or the test is inconclusive.
     """
     from bruchid.abm.running import result_folder
     from bruchid.analysis.comparison.compare import compare
-    from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
+    from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
     from bruchid.app.reports.comparison import (
         about_the_test,
         headline,
@@ -62,6 +62,7 @@ def command(
             {
                 "agrees": comparison.agrees,
                 "could_fail": comparison.verdict.could_fail,
+                "dispersion": dict(comparison.dispersion),
                 "p_value": comparison.p_value,
                 "false_alarm_rate": FALSE_ALARM_RATE,
                 "summary": comparison.summary,
@@ -81,4 +82,4 @@ def command(
         for paragraph in (settings_line(comparison), "", comparison.summary, "", about, ""):
             terminal.say(paragraph)
         terminal.say(f"Report: {folder / 'report.html'}")
-    raise typer.Exit(0 if comparison.agrees else 1)
+    raise typer.Exit(1 if comparison.agrees is False else 0)

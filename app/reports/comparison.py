@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from bruchid.abm.running import result_folder
 from bruchid.analysis.comparison import wording
 from bruchid.analysis.comparison.compare import Comparison
@@ -11,7 +13,9 @@ from bruchid.app.reports.page import Report, describe
 
 def headline(comparison: Comparison) -> str:
     if not comparison.verdict.could_fail:
-        return "Too little happened to test the agents against the map"
+        return "Inconclusive: too little happened to test the agents against the map"
+    if comparison.agrees is None:
+        return "Inconclusive: the test cannot decide whether the agents agree with the map"
     return f"The agents {'agree' if comparison.agrees else 'disagree'} with the map"
 
 
@@ -35,6 +39,7 @@ def write_comparison(comparison: Comparison, folder: Path, extra_format: str) ->
         sizes=[] if by_size is None or by_size.empty else by_size["size"].unique(),
         agrees=comparison.agrees,
         p_value=comparison.p_value,
+        dispersion=dict(comparison.dispersion),
     )
     tables = {
         "map": comparison.map_census,
@@ -77,8 +82,11 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
         "From each state that the agents visited, the map predicts the next. If it is right, "
         "about 19 points in 20 lie in the band.",
     )
-    limit = f"Every check (the limit for |z| is {comparison.verdict.critical_z:.2f})"
-    report.table(comparison.verdict.checks, folded_under=limit)
+    checks = comparison.verdict.checks
+    furthest_first = (checks["z"].abs() / checks["limit"]).sort_values(ascending=False).index
+    report.table(checks.loc[furthest_first], folded_under="The checks, and the limit for each |z|")
+    spreads = pd.DataFrame(list(comparison.dispersion.items()), columns=["total", "dispersion"])
+    report.table(spreads, folded_under="One step's variance over its mean, where 1 is Poisson")
     report.table(comparison.power, folded_under="Replicates needed to catch a map that is 5% off")
 
     report.heading("What was lost")
@@ -101,4 +109,4 @@ def _write_report(comparison: Comparison, folder: Path, extra_format: str) -> No
 
 def about_the_test(comparison: Comparison) -> str:
     scenario, needed = comparison.agents.scenario, comparison.replicates_to_catch_map_changes
-    return " ".join(wording.about_the_test(scenario, comparison.verdict, comparison.power, needed))
+    return " ".join(wording.about_the_test(scenario, comparison.evidence, comparison.power, needed))

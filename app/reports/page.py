@@ -35,7 +35,8 @@ class Report:
     extra_format: str = "png"
     _parts: list[dict[str, Any]] = field(default_factory=list)
 
-    def verdict(self, good: bool, words: str) -> None:
+    def verdict(self, good: bool | None, words: str) -> None:
+        """None is neither good nor bad."""
         self._parts.append({"kind": "verdict", "good": good, "text": words})
 
     def heading(self, text: str) -> None:

@@ -22,6 +22,7 @@ _REQUIRED = {
 METHODS = (
     *("compartments", "start", "life_cycle", "columns", "kinds", "table", "brood", "bias"),
     *("cautions", "course", "eggs_per_founder", "ess", "exhibits", "inference", "noise"),
+    "step_variance",
 )
 _PIECES = {*dir(System), *METHODS, *System.__annotations__, "settings"}
 

@@ -7,8 +7,9 @@ from scipy import stats
 from bruchid.abm import InputError
 from bruchid.abm.running.engine import follow
 from bruchid.analysis import compare
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
+from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.analysis.comparison.predictor import Predictor
+from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
 from bruchid.scenarios import load
 
 

@@ -18,7 +18,8 @@ from bruchid.abm import Adult, CageModel, Lineage, ParasitoidStrain, simulate
 from bruchid.abm.running.engine import follow
 from bruchid.abm.state.community import Community
 from bruchid.analysis import compare
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE, OneStepTest
+from bruchid.analysis.comparison.one_step import OneStepTest
+from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
 from bruchid.scenarios import load
 
 SYSTEMS = ["two-wasps", "cannibalism", "ricker"]

@@ -13,6 +13,8 @@ def verdict(run: Run) -> dict[str, str]:
     look = run.history.now.look
     if look is None:
         return {"tone": "plain", "text": "Nothing to compare" + " yet" * (run.model is not None)}
+    if look.agrees is None:
+        return {"tone": "plain", "text": "Too few steps so far to test the agents against the map"}
     if look.agrees:
         return {"tone": "good", "text": "Step by step, the agents agree with the map"}
     side = "higher" if look.z > 0 else "lower"

@@ -1,0 +1,82 @@
+"""All that a comparison tests: the run, trials from other states, variance and mutation."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.analysis.comparison.mutation import mutation_checks
+from bruchid.analysis.comparison.one_step import OneStepTest
+from bruchid.analysis.comparison.trial_states import Stocker
+from bruchid.analysis.comparison.trials import ALL_TRIALS, REFUSALS, Trials
+from bruchid.analysis.comparison.variance import states_variance, variance_checks
+from bruchid.analysis.comparison.verdict import (
+    MUTATION,
+    TRIALS,
+    VARIANCE,
+    Verdict,
+    verdict_of,
+)
+
+POWER = 0.9
+_FEWEST_STEPS = 20  # A shorter run says too little of the states that trials should start from.
+
+
+@dataclass(frozen=True)
+class Evidence:
+    verdict: Verdict
+    # For each probe that changes a prediction, the factor on the replicates that would catch it.
+    growth_needed: dict[str, float]
+    trial_steps: int = 0
+    refusals: list[str] = field(default_factory=list)
+    drew_for_cages: bool = False
+
+
+def of_run(test: OneStepTest) -> Evidence:
+    verdict = test.verdict()
+    return Evidence(verdict, _growth_needed(test, verdict), drew_for_cages=test.drew_for_cages)
+
+
+def with_trials(test: OneStepTest, scenario: Scenario, seed: int, eggs: int) -> Evidence:
+    """`test` has seen the whole run, which drew `eggs`."""
+    if test.transitions < _FEWEST_STEPS:
+        return of_run(test)
+    stocker = Stocker(scenario, seed, test.usual_counts, eggs / test.transitions)
+    trials = Trials.run(stocker, test.maps, test.transitions, test.drew_for_cages)
+    test.drew_for_cages, means = trials.drew_for_cages, trials.mean_checks(len(test.probes))
+    allowance = trials.allowance(test.allowance, means)
+    families = test.tables(replace(test.allowance, boom=allowance.boom))
+    families[TRIALS] = means.table(allowance)
+    if states_variance(scenario.system):
+        families[VARIANCE] = variance_checks(trials, allowance.brood)
+    if scenario.evolution and scenario.mutates:
+        try:
+            families[MUTATION] = mutation_checks(stocker, scenario.evolution)
+        except REFUSALS as refusal:
+            trials.refusals.append(str(refusal).split("\n")[0] or "the population exploded")
+    verdict = verdict_of(families, test.transitions)
+    if trials.drew_for_cages and verdict.agrees:
+        unguarded = means.table(replace(allowance, brood=trials.brood, boom=0.0))
+        verdict = replace(verdict, is_undecided=_is_beyond(unguarded, verdict.limit_of(TRIALS)))
+
+    needed = _growth_needed(test, verdict)
+    by_trials = means.growth_needed(allowance, verdict.limit_of(TRIALS) + ndtri(POWER))
+    for name, growth in zip(test.probes, by_trials, strict=True):
+        # More replicates bring no more trials, but these may be enough already.
+        if growth <= 1:
+            needed[name] = min(needed.get(name, 1.0), 1.0)
+    return Evidence(verdict, needed, trials.steps, trials.refusals, trials.drew_for_cages)
+
+
+def _is_beyond(checks: pd.DataFrame, limit: float) -> bool:
+    return bool((checks.loc[checks["group"] == ALL_TRIALS, "z"].abs() > limit).any())
+
+
+def _growth_needed(test: OneStepTest, verdict: Verdict) -> dict[str, float]:
+    needed = np.full(len(test.probes), np.nan)
+    for family, checks in test.checks.items():
+        z = verdict.limit_of(family) + ndtri(POWER)
+        needed = np.fmin(needed, checks.growth_needed(test.allowance, z))
+    return {n: float(g) for n, g in zip(test.probes, needed, strict=True) if not np.isnan(g)}

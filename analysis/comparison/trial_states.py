@@ -1,0 +1,182 @@
+"""Made-up states, away from those of the run, and cages that start from them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bruchid.abm.definition.parameters import usual_range
+from bruchid.abm.definition.runs import Runs
+from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import GUILDS, Guild
+from bruchid.abm.errors import InputError
+from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import Cage, open_cages, single_cage
+from bruchid.abm.running.batches import ROWS_PER_BATCH
+from bruchid.abm.state.community import Community
+from bruchid.analysis.comparison.predictor import has_exact_map
+
+_INDIVIDUALS = 5_000  # In a step of one cage. More would only make fewer copies.
+_FEWEST = 20  # In a compartment, but for the sparse states.
+_CEILING = 100  # Times the run's individuals in a step.
+_FIRST_REPLICATE = 10**9  # No run reaches it.
+_FACTORS = {"sparse": (0.05, 0.3), "crowded": (1.5, 4.0), "uneven": (0.1, 3.0)}
+_STATES_OF_A_KIND, _STATES_OF_A_TRAIT = 6, 2
+_TYPES_AT_ONCE = 4
+_SHIFT, _SHIFT_IF_INEXACT = 0.4, 0.03
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A type that the scenario does not have."""
+
+    guild: Guild
+    parent: int
+    traits: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Start:
+    kind: str
+    counts: np.ndarray
+    variant: Variant | None = None
+
+
+class Stocker:
+    """Makes cages of a scenario with all its types, but no releases or mutation."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, usual_counts: Mapping[str, float], eggs: float
+    ) -> None:
+        """`usual_counts` and `eggs` are those of one step of the run."""
+        individuals = sum(usual_counts.values()) + eggs + _FEWEST
+        # Rules that were written for size 1 need not suit a smaller one.
+        size = max(min(scenario.size, 1.0), scenario.size * min(1.0, _INDIVIDUALS / individuals))
+        changes = {"evolution.mutation_chance": 0.0} if scenario.mutates else {}
+        releases = [each.model_dump() | {"step": 0, "number": 0.0} for each in scenario.releases]
+        self.scenario = scenario.replace(changes, size=size, releases=releases)
+        self.seed, scale = seed, size / scenario.size
+        self.usual = {name: max(count * scale, _FEWEST) for name, count in usual_counts.items()}
+        self.individuals = sum(self.usual.values()) + eggs * scale
+        self._ceiling = int(_CEILING * (self.individuals + _INDIVIDUALS))
+        self._next_replicate = _FIRST_REPLICATE
+        self._rng = np.random.default_rng(seed)
+        self._plain = self._opened(None).community
+
+    def cage(self, start: Start) -> Cage:
+        cage = self._opened(start.variant)
+        cage.stock(start.counts[None])
+        return cage
+
+    def copies(self, start: Start, count: int, scenario: Scenario | None = None) -> Iterator[Batch]:
+        """That many cages in all, each with draws of its own."""
+        runs = Runs.of(scenario or self.scenario, [0])
+        original = _with(open_cages(runs, self.seed, ceiling=self._ceiling), start.variant)
+        original.stock(start.counts[None])
+        most = max(1, int(ROWS_PER_BATCH / 4 / self.individuals))
+        most = most if self.scenario.system.is_batched else 1
+        for first in range(0, count, most):
+            cages = np.zeros(min(most, count - first), np.int64)
+            replicates = self._next_replicate + np.arange(len(cages))
+            self._next_replicate += len(cages)
+            yield original.take(cages, replicates)
+
+    def starts(self) -> list[Start]:
+        starts = []
+        for kind, (least, most) in _FACTORS.items():
+            for _ in range(_STATES_OF_A_KIND):
+                starts.append(Start(kind, self._counts(self._plain, least, most)))
+        for guild in GUILDS:
+            for trait in self._variable_traits(guild):
+                for side in ("lower", "higher"):
+                    for _ in range(_STATES_OF_A_TRAIT):
+                        if variant := self._variant(guild, trait, side):
+                            starts.append(self.start_with(f"{side} {trait}", variant, share=0.6))
+        return starts
+
+    def start_with(self, kind: str, variant: Variant, share: float) -> Start:
+        """A state of about the usual numbers, in which the variant has this share of its guild."""
+        community = self._opened(variant).community
+        counts = self._counts(community, 0.6, 1.5, variant.guild)
+        for name in community.members(variant.guild):
+            block = community.block(counts, name)
+            totals = block.sum(axis=-1)
+            block *= 1 - share
+            block[:, -1] = share * totals
+        return Start(kind, np.rint(counts), variant)
+
+    def commonest(self, guild: Guild) -> tuple[int, dict[str, float]]:
+        """The slot and traits of the type that most founders have."""
+        slot = int(self._founders(guild).argmax())
+        return slot, self._plain.types(guild).row(slot)
+
+    def _opened(self, variant: Variant | None) -> Cage:
+        cage = single_cage(Runs.of(self.scenario, [0]), self.seed, ceiling=self._ceiling)
+        _with(cage, variant)
+        return cage
+
+    def _founders(self, guild: Guild) -> np.ndarray:
+        founding = Community.founding(self.scenario)
+        return self._plain.by_type(self._plain.adopt(founding.start(), founding), guild)
+
+    def _counts(
+        self, community: Community, least: float, most: float, varied: Guild | None = None
+    ) -> np.ndarray:
+        """Each compartment has its own factor on the usual number, in a few types and classes."""
+        counts, rng = np.zeros(community.dimension), self._rng
+        for guild in GUILDS:
+            founders, shares = self._founders(guild), np.zeros(len(community.types(guild)))
+            # An inexact map's allowance may not hold for types far from the run's.
+            odds = (founders > 0) + (has_exact_map(self.scenario) or not founders.any())
+            chosen = rng.choice(len(odds), _TYPES_AT_ONCE, p=odds / odds.sum())
+            np.add.at(shares, chosen, rng.dirichlet(np.ones(_TYPES_AT_ONCE)))
+            for name in community.members(guild):
+                block = community.block(counts, name)
+                classes = rng.random(len(block)) * (rng.random(len(block)) < 0.5)
+                classes[rng.integers(len(block))] += 0.5
+                total = self.usual[name] * np.exp(rng.uniform(np.log(least), np.log(most)))
+                block[:] = total * np.outer(classes / classes.sum(), shares)
+        return counts if varied else np.rint(counts)
+
+    def _variable_traits(self, guild: Guild) -> Iterator[str]:
+        """All but labels, such as a species' number, between which no value has a meaning."""
+        types, p, evolution = (
+            self._plain.types(guild),
+            self.scenario.parameters,
+            self.scenario.evolution,
+        )
+        for trait in types.names if self._plain.members(guild) else ():
+            own = getattr(p, trait, getattr(p, f"initial_{trait}", None))
+            is_real = isinstance(own, float) or (types[trait] % 1).any()
+            if trait != "species" and (is_real or (evolution and evolution.trait == trait)):
+                yield trait
+
+    def _variant(self, guild: Guild, trait: str, side: str) -> Variant | None:
+        scenario, types, rng = self.scenario, self._plain.types(guild), self._rng
+        is_exact = has_exact_map(scenario)
+        parent = int(rng.integers(len(types))) if is_exact else self.commonest(guild)[0]
+        value, (low, high) = types.row(parent)[trait], scenario.trait_limits(trait)
+        field, evolution = scenario.system.Parameters.model_fields.get(trait), scenario.evolution
+        usual = usual_range(field) if field else None
+        if evolution and evolution.trait == trait and is_exact:
+            usual = low, high = evolution.low, evolution.high
+        width = usual[1] - usual[0] if usual else min(high - low, 1.0)
+        reach = (
+            width if evolution and evolution.trait == trait and is_exact else abs(value) or width
+        )
+        shift = reach * (_SHIFT if is_exact else _SHIFT_IF_INEXACT) * rng.uniform(0.5, 1.5)
+        moved = float(np.clip(value + (shift if side == "higher" else -shift), low, high))
+        try:
+            traits = scenario.vary(guild, types.row(parent), {trait: moved})
+            scenario.check_traits(traits)
+        except InputError:
+            return None
+        return Variant(guild, parent, traits) if moved != value else None
+
+
+def _with(cage: Batch, variant: Variant | None) -> Batch:
+    """Its slot is the guild's last."""
+    if variant:
+        traits = np.array([cage.pedigree.tables[variant.guild].row_of(variant.traits)], float)
+        cage.add_mutants(variant.guild, np.array([0]), np.array([variant.parent]), traits)
+    return cage
