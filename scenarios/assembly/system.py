@@ -17,7 +17,8 @@ from bruchid.abm.definition.system import (
     Total,
 )
 from bruchid.abm.population.batch import Batch
-from bruchid.scenarios.assembly import rules
+from bruchid.abm.population.cage import Cage
+from bruchid.scenarios.assembly import rules, variance
 from bruchid.scenarios.assembly.map import step, table_of
 from bruchid.scenarios.assembly.parameters import AssemblyParameters, census_names
 from bruchid.scenarios.contest.parameters import genotype_qs, initial_frequencies
@@ -87,6 +88,9 @@ class Assembly(System):
 
     def life_cycle(self, cage: Batch, p: AssemblyParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(self, cage: Cage, p: AssemblyParameters) -> Mapping[str, float]:
+        return variance.step_variance(cage, p)
 
     def brood(self, p: AssemblyParameters, hosts: Sequence[Mapping[str, float]]) -> float:
         # A lone larva in a large bean counts for several, in the census and as wasps.

@@ -1,10 +1,11 @@
 """`cannibalism`: its parts, put together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, Mean, System, Total
 from bruchid.abm.population.batch import Batch
-from bruchid.scenarios.cannibalism import rules
+from bruchid.abm.population.cage import Cage
+from bruchid.scenarios.cannibalism import rules, variance
 from bruchid.scenarios.cannibalism.map import one_stage_on
 from bruchid.scenarios.cannibalism.parameters import CannibalismParameters
 
@@ -46,6 +47,9 @@ class Cannibalism(System):
 
     def life_cycle(self, cage: Batch, p: CannibalismParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(self, cage: Cage, p: CannibalismParameters) -> Mapping[str, float]:
+        return variance.step_variance(cage, p)
 
 
 SYSTEM = Cannibalism()

@@ -1,6 +1,6 @@
 """`contest`: its parts, put together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,8 +17,9 @@ from bruchid.abm.definition.system import (
     Total,
 )
 from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import Cage
 from bruchid.abm.running.fused import FusedKernel
-from bruchid.scenarios.contest import fused, rules
+from bruchid.scenarios.contest import fused, rules, variance
 from bruchid.scenarios.contest.map import generation
 from bruchid.scenarios.contest.parameters import (
     ContestParameters,
@@ -54,6 +55,11 @@ class Contest(System):
 
     def life_cycle(self, cage: Batch, p: ContestParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(
+        self, cage: Cage, p: ContestParameters
+    ) -> Mapping[str, float | tuple[float, float]]:
+        return variance.step_variance(cage, p)
 
     def eggs_per_founder(self, p: ContestParameters) -> float:
         # Few founders still face the whole tray.

@@ -6,7 +6,8 @@ from typing import Any
 
 from bruchid.abm.definition.system import Compartment, System
 from bruchid.abm.population.batch import Batch
-from bruchid.scenarios.ricker import rules
+from bruchid.abm.population.cage import Cage
+from bruchid.scenarios.ricker import rules, variance
 from bruchid.scenarios.ricker.map import generation
 from bruchid.scenarios.ricker.parameters import RickerParameters
 
@@ -28,6 +29,9 @@ class Ricker(System):
 
     def life_cycle(self, cage: Batch, p: RickerParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(self, cage: Cage, p: RickerParameters) -> Mapping[str, float]:
+        return variance.step_variance(cage, p)
 
     def brood(self, p: RickerParameters, hosts: Sequence[Mapping[str, float]]) -> float:
         return max(1.0, *(max(math.exp(t["log_growth"]), t["wasp_yield"]) for t in hosts))

@@ -18,8 +18,9 @@ from bruchid.abm.definition.system import (
     Total,
 )
 from bruchid.abm.population.batch import Batch
+from bruchid.abm.population.cage import Cage
 from bruchid.analysis.exhibits import Exhibit
-from bruchid.scenarios.season import finite_size_bias, lattice, rules, schedule
+from bruchid.scenarios.season import finite_size_bias, lattice, rules, schedule, variance
 from bruchid.scenarios.season.course import Course
 from bruchid.scenarios.season.map import season
 from bruchid.scenarios.season.parameters import SeasonParameters
@@ -56,6 +57,9 @@ class Season(System):
 
     def life_cycle(self, cage: Batch, p: SeasonParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(self, cage: Cage, p: SeasonParameters) -> Mapping[str, tuple[float, float]]:
+        return variance.step_variance(cage, p)
 
     def brood(self, p: SeasonParameters, hosts: Sequence[Mapping[str, float]]) -> float:
         return finite_size_bias.largest_clutch(p)

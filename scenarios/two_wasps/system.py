@@ -1,14 +1,15 @@
 """`two-wasps`: its parts, put together."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bruchid.abm.definition.system import Column, Compartment, Guild, Kind, System, Total
 from bruchid.abm.population.batch import Batch
-from bruchid.scenarios.two_wasps import rules
+from bruchid.abm.population.cage import Cage
+from bruchid.scenarios.two_wasps import rules, variance
 from bruchid.scenarios.two_wasps.map import ten_days
 from bruchid.scenarios.two_wasps.parameters import (
     ANISOPTEROMALUS,
@@ -59,6 +60,9 @@ class TwoWasps(System):
 
     def life_cycle(self, cage: Batch, p: TwoWaspsParameters) -> Iterator[str]:
         return rules.life_cycle(cage, p)
+
+    def step_variance(self, cage: Cage, p: TwoWaspsParameters) -> Mapping[str, float]:
+        return variance.step_variance(cage, p)
 
     def noise(self, p: TwoWaspsParameters) -> tuple[Sequence[str], np.ndarray] | None:
         if p.noise == 0:
