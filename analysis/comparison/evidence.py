@@ -10,7 +10,7 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.comparison.mutation import mutation_checks
 from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.analysis.comparison.trial_states import Stocker
-from bruchid.analysis.comparison.trials import ALL_TRIALS, REFUSALS, Trials
+from bruchid.analysis.comparison.trials import ALL_TRIALS, Trials
 from bruchid.analysis.comparison.variance import states_variance, variance_checks
 from bruchid.analysis.comparison.verdict import (
     MUTATION,
@@ -52,10 +52,8 @@ def with_trials(test: OneStepTest, scenario: Scenario, seed: int, eggs: int) -> 
     if states_variance(scenario.system):
         families[VARIANCE] = variance_checks(trials, allowance.brood)
     if scenario.evolution and scenario.mutates:
-        try:
+        with trials.noting_refusals():
             families[MUTATION] = mutation_checks(stocker, scenario.evolution)
-        except REFUSALS as refusal:
-            trials.refusals.append(str(refusal).split("\n")[0] or "the population exploded")
     verdict = verdict_of(families, test.transitions)
     if trials.drew_for_cages and verdict.agrees:
         unguarded = means.table(replace(allowance, brood=trials.brood, boom=0.0))

@@ -17,6 +17,7 @@ from bruchid.analysis.comparison.trial_states import Start, Stocker, Variant
 
 _CHANCE = 0.5
 _STEP, _MARGIN = 1e-5, 1e-3  # Of the trait's range.
+_ADULTS = 40_000  # Enough to catch a rate or size that is 5% off.
 _INDIVIDUALS, _FEWEST_CAGES, _MOST_CAGES = 10**6, 10, 400
 _LONGEST_YOUTH = 12
 _GROUP = "the first generation"
@@ -33,6 +34,7 @@ def mutation_checks(stocker: Stocker, evolution: Evolution) -> pd.DataFrame:
     start = stocker.start_with("mutation", variant, share=1.0)
     compartments = stocker.cage(start).community.compartments.values()
     adults = [each.name for each in compartments if each.guild == guild and not each.juvenile]
+    adults = adults or [each.name for each in compartments if each.guild == guild]
     last, traits = _first_generation(stocker, start, adults, _STEP * width, trait)
     if last and last != adults:
         # The others were young after all, and might have mutated before they bred.
@@ -61,7 +63,8 @@ def _first_generation(
     for name in set(community.members(guild)) - set(adults):
         counts[community.blocks[name]] = 0
     changes = {"evolution.mutation_chance": _CHANCE, "evolution.mutation_step": step}
-    cages = int(np.clip(_INDIVIDUALS / stocker.individuals, _FEWEST_CAGES, _MOST_CAGES))
+    wanted = min(_INDIVIDUALS / stocker.individuals, _ADULTS / stocker.usual[adults[0]])
+    cages = int(np.clip(wanted, _FEWEST_CAGES, _MOST_CAGES))
     batches = list(
         stocker.copies(Start("", counts, start.variant), cages, stocker.scenario.replace(changes))
     )

@@ -1,6 +1,7 @@
 """Trials: many copies of each made-up state, run for one step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,8 +14,6 @@ from bruchid.analysis.comparison.quantities import census_counts, class_counts, 
 from bruchid.analysis.comparison.trial_states import Start, Stocker
 
 ALL_TRIALS = "all trials"
-# What rules or a map may do with a state that their author never had in mind.
-REFUSALS = (InputError, Explosion, BatchTooLarge)
 
 _FEWEST, _MOST, _FOR_WHOLE_CAGES = 1_000, 4_000, 10_000
 _INDIVIDUALS = 3 * 10**7  # In all the trials, unless the run had more.
@@ -39,7 +38,7 @@ class Trial:
 @dataclass
 class Trials:
     done: list[Trial] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)  # One for each state that could not be run.
+    refusals: list[str] = field(default_factory=list)  # One for each state that the system refused.
     drew_for_cages: bool = False
 
     @classmethod
@@ -84,16 +83,23 @@ class Trials:
             checks.add(names, groups, values[:copies], maps[0], maps[1:])
         return checks
 
+    @contextmanager
+    def noting_refusals(self) -> Iterator[None]:
+        """A made-up state may be one that the system's author never had in mind, or may explode."""
+        try:
+            with suppress(Explosion, BatchTooLarge):
+                yield
+        except InputError as refusal:
+            self.refusals.append(str(refusal).split("\n")[0])
+
     def _add(
         self, stocker: Stocker, starts: Sequence[Start], maps: Sequence[Predictor], steps: float
     ) -> None:
         for start in starts:
-            try:
+            with self.noting_refusals():
                 self.done.append(
                     self._run(stocker, start, maps, max(2, round(steps / len(starts))))
                 )
-            except REFUSALS as refusal:
-                self.refusals.append(str(refusal).split("\n")[0] or "the population exploded")
 
     def _run(self, stocker: Stocker, start: Start, maps: Sequence[Predictor], copies: int) -> Trial:
         cage, reached, heads = stocker.cage(start), [], []

@@ -125,3 +125,13 @@ def test_bad_input_exits_with_two_and_leaves_nothing(bruchid, arguments, message
 
 def test_vary_gives_even_steps_or_a_list():
     assert grid(["a=0:0.3:4", "b=true,x,2"]) == {"a": [0, 0.1, 0.2, 0.3], "b": [True, "x", 2]}
+
+
+def test_a_comparison_that_could_not_fail_is_inconclusive_everywhere(bruchid, tmp_path):
+    short = ("compare", "contest", "--replicates", "1", "--steps", "8", "--seed", "1")
+    outcome = bruchid(*short, "--out", str(tmp_path / "short"), "--json")
+    assert (outcome.code, outcome.json["agrees"]) == (0, None)
+    assert outcome.json["dispersion"]["wasps"] is None
+    assert 'class="verdict open">Inconclusive' in (tmp_path / "short/report.html").read_text(
+        "utf-8"
+    )

@@ -112,7 +112,10 @@ def five_percent_off(name, parameter):
 def test_compare_catches_a_map_that_is_five_percent_off(name, parameter):
     settings = {"replicates": 10, "seed": 1, "jobs": 1}
     assert compare(load(name), **settings).agrees
-    assert not compare(load(name), map_changes=five_percent_off(name, parameter), **settings).agrees
+    assert (
+        compare(load(name), map_changes=five_percent_off(name, parameter), **settings).agrees
+        is False
+    )
 
 
 RATES = {
@@ -133,7 +136,7 @@ def test_a_default_run_catches_any_rate_that_is_five_percent_off(name):
         test = OneStepTest(scenario, scenario.replace(five_percent_off(name, parameter)))
         for segment in segments:
             test.add_segment(segment)
-        assert not test.verdict().agrees, parameter
+        assert test.verdict().agrees is False, parameter
 
 
 @pytest.mark.long

@@ -270,9 +270,20 @@ def alarms(scenario, believed, runs, steps):
             community, before = cage.community, cage.state
             cage.run_step()
             verdict.add(community, before, cage.reached, cage.step)
-            alarmed |= not verdict.latest.agrees
+            alarmed |= verdict.latest.agrees is False
         count += alarmed
     return count
+
+
+def test_the_running_verdict_is_open_until_it_could_fail():
+    scenario = load("contest")
+    cage, verdict, said = Cage(scenario, 1), RunningVerdict(scenario), []
+    for _ in range(60):
+        community, before = cage.community, cage.state
+        cage.run_step()
+        verdict.add(community, before, cage.reached, cage.step)
+        said.append(verdict.latest.agrees)
+    assert said[:16] == [None] * 16 and said[-1] is True
 
 
 def test_the_running_verdict_passes_the_true_map_and_catches_a_wrong_one():

@@ -90,7 +90,7 @@ def test_compare_catches_a_map_whose_fecundity_is_5_percent_off(name):
     scenario = load(name)
     hosts = enumerate(scenario.parameters.hosts, start=1)
     wrong = {f"hosts.{n}.fecundity": 1.05 * host.fecundity for n, host in hosts}
-    assert not compare(scenario, seed=1, jobs=1, map_changes=wrong).agrees
+    assert compare(scenario, seed=1, jobs=1, map_changes=wrong).agrees is False
 
 
 @pytest.mark.parametrize("trait", ["q", "preference"])

@@ -40,7 +40,7 @@ def test_the_tutorial_is_short_and_these_tests_cover_its_commands():
 def test_its_agents_agree_with_its_map_and_not_with_a_wrong_one(as_typed, files):
     """A true map fails 1 time in 1,000."""
     assert as_typed("compare", "--seed", 1).json["agrees"]
-    assert not compare(load(files[SYSTEM]), seed=1, map_changes={"clumping": 0.525}).agrees
+    assert compare(load(files[SYSTEM]), seed=1, map_changes={"clumping": 0.525}).agrees is False
 
 
 def test_its_mutants_agree_with_its_map(files):

@@ -7,6 +7,7 @@ from scipy import stats
 from bruchid.abm import InputError
 from bruchid.abm.running.engine import follow
 from bruchid.analysis import compare
+from bruchid.analysis.comparison.evidence import of_run
 from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.analysis.comparison.predictor import Predictor
 from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
@@ -59,7 +60,7 @@ def test_the_best_genotype_is_reported_missing(published):
 def test_a_map_that_is_five_percent_off_is_caught(preset, name, factor):
     scenario = load(preset)
     wrong = {name: getattr(scenario.parameters, name) * factor}
-    assert not compare(scenario, seed=1, map_changes=wrong).agrees
+    assert compare(scenario, seed=1, map_changes=wrong).agrees is False
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,7 @@ def test_mutants_and_releases_do_not_upset_the_test():
     evolution = {"trait": "q", "mutation_chance": 0.03, "mutation_step": 0.1}
     scenario = load("contest", releases=releases, evolution=evolution, steps=6, replicates=60)
     assert compare(scenario, seed=1).agrees
-    assert not compare(scenario, seed=1, map_changes={"beans": 94.5}).agrees
+    assert compare(scenario, seed=1, map_changes={"beans": 94.5}).agrees is False
 
 
 def test_false_alarms_are_no_commoner_than_stated():
@@ -108,7 +109,7 @@ def test_the_replicates_said_to_catch_a_wrong_map_do_catch_it():
     test = OneStepTest(scenario, probes={"wrong": Predictor(scenario, wrong)})
     for segment in follow(scenario, 0, range(400)):
         test.add_segment(segment)
-    needed = int(test.replicates_to_catch(400)["wrong"])
+    needed = int(np.ceil(400 * of_run(test).growth_needed["wrong"]))
 
     def caught(replicates):
         return int((p_values(scenario, range(1, 61), replicates, wrong) < FALSE_ALARM_RATE).sum())
@@ -132,12 +133,14 @@ def test_the_error_of_one_step_falls_as_the_root_of_size():
 
 
 def test_agents_that_live_where_the_map_has_none_are_caught():
-    assert not compare(load("contest"), replicates=3, seed=1, map_changes={"mortality": 1}).agrees
+    assert (
+        compare(load("contest"), replicates=3, seed=1, map_changes={"mortality": 1}).agrees is False
+    )
 
 
 def test_a_run_too_short_to_fail_does_not_claim_agreement():
     short = compare(load("contest"), replicates=1, steps=8, seed=1, map_changes={"beans": 900})
-    assert not short.verdict.could_fail
+    assert short.agrees is None and not short.verdict.could_fail
     assert "Any map would pass" in short.summary
 
 
