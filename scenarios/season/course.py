@@ -63,6 +63,12 @@ def as_record(p: SeasonParameters) -> np.void:
     return maps.scalar_values(p).view(maps.record_type(maps.scalar_names(type(p))))[0]
 
 
+def expected_eggs(p: SeasonParameters, supply: np.ndarray) -> np.ndarray:
+    """Those of each type that begin the season, after mutation."""
+    neighbours = lattice.neighbours(p).astype(float)
+    return season_map.eggs_laid(np.ascontiguousarray(supply, float), as_record(p), neighbours)
+
+
 def expected_season(
     p: SeasonParameters, supply: np.ndarray, dates: np.ndarray
 ) -> tuple[Course, np.ndarray, np.ndarray]:
@@ -70,9 +76,8 @@ def expected_season(
 
     `dates` has a row for each type: the lattice's, then any others.
     """
-    record, neighbours = as_record(p), lattice.neighbours(p).astype(float)
-    eggs = season_map.eggs_laid(np.ascontiguousarray(supply, float), record, neighbours)
+    eggs, classes = expected_eggs(p, supply), len(lattice.neighbours(p)) - 1
     hosts = np.ascontiguousarray(dates, float).view(_DATES).ravel()
     rows = np.zeros((lattice.moments(float(p.date_classes)) + 1, 4))
-    clutches, living = season_map.feed(eggs, hosts, len(neighbours) - 1, record, rows)
+    clutches, living = season_map.feed(eggs, hosts, classes, as_record(p), rows)
     return Course(p, *rows.T), eggs * (living * clutches), clutches

@@ -19,6 +19,7 @@ from bruchid.abm.definition.system import (
 )
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cage import Cage
+from bruchid.abm.state.community import Community
 from bruchid.analysis.exhibits import Exhibit
 from bruchid.scenarios.season import finite_size_bias, lattice, rules, schedule, variance
 from bruchid.scenarios.season.course import Course
@@ -64,8 +65,13 @@ class Season(System):
     def brood(self, p: SeasonParameters, hosts: Sequence[Mapping[str, float]]) -> float:
         return finite_size_bias.largest_clutch(p)
 
+    def finite_size_bias(
+        self, p: SeasonParameters, community: Community, counts: np.ndarray
+    ) -> np.ndarray:
+        return finite_size_bias.of_states(p, community, counts)
+
     def bias(self, p: SeasonParameters) -> float:
-        return finite_size_bias.BIAS_PER_CLUTCH * finite_size_bias.largest_clutch(p)
+        return finite_size_bias.LEFT_PER_CLUTCH * finite_size_bias.largest_clutch(p)
 
     def cautions(self, p: SeasonParameters) -> Sequence[str]:
         cautions = [schedule.overload(p)]
