@@ -19,7 +19,7 @@ from bruchid.scenarios.season.course import expected_eggs, expected_season
 from bruchid.scenarios.season.linear_noise import clutch_factors
 from bruchid.scenarios.season.parameters import SeasonParameters
 
-LEFT_PER_CLUTCH = 0.01  # A measured bound on the bias that `of_states` misses.
+LEFT_PER_CLUTCH = 0.002  # Allowed for the bias that `of_states` misses. Measured, not proved.
 _SEASONS = 60
 
 

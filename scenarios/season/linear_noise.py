@@ -31,7 +31,7 @@ def clutch_factors(
     own, shift, covariance = season.departures(size)
     meals = season.intake_by(pupation) - season.by_birth[season.cohort]
 
-    weight = _weight(_intake(course, pupation) - _intake(course, hatching), p)
+    weight = _weight(season.intake(pupation) - season.intake(hatching), p)
     feeding, laying = (1 / (1 + s * weight) for s in (p.growth_saturation, p.fecundity_saturation))
     # The clutch's first and second derivatives in intake, over the clutch.
     slope = feeding * laying
@@ -50,6 +50,8 @@ class _LinearSeason:
         self, course: Course, eggs: np.ndarray, hatching: np.ndarray, pupation: np.ndarray
     ) -> None:
         self._p = p = course.p
+        self._moments, sums = course.days, np.cumsum(course.resource[1:] + course.resource[:-1])
+        self._intakes = np.concatenate([[0], sums]) * (p.growth * self._moments[1] / 2)
         births, self.cohort = np.unique(hatching, return_inverse=True)
         span = pupation.max() - births[0]
         pace = p.resource_growth + p.growth * p.capacity_high + p.mortality
@@ -57,13 +59,13 @@ class _LinearSeason:
         self._width = span / cells
         self._starts = births[0] + self._width * np.arange(cells)
         days = self._starts + self._width / 2
-        self._resource = np.interp(days, course.days, course.resource)
+        self._resource = np.interp(days, self._moments, course.resource)
         self.by_birth, self._by_day = self.intake_by(births), self.intake_by(days)
 
         hatched, members = self._past(births), self.cohort == np.arange(len(births))[:, None]
         between_dates = (members * eggs) @ (self._past(pupation) - hatched[self.cohort])
         self._larvae = between_dates * np.exp(-p.mortality * np.maximum(days - births[:, None], 0))
-        intake = np.maximum(_intake(course, days) - _intake(course, births)[:, None], 0)
+        intake = np.maximum(self.intake(days) - self.intake(births)[:, None], 0)
         weight = _weight(intake * (between_dates > 0), p)
         unsated = 1 / (1 + p.growth_saturation * weight)
         self._appetite, self._fed = weight * unsated, (1 - hatched) * (between_dates > 0)
@@ -78,6 +80,10 @@ class _LinearSeason:
         elapsed = self._past(days) * self._width
         # From a push on the rate of log R in each cell to log R, by the implicit midpoint rule.
         self._response = np.linalg.solve(np.eye(cells) + elapsed @ self._feedback, elapsed)
+
+    def intake(self, days: np.ndarray) -> np.ndarray:
+        """a ∫ R dt along the map's course, from the season's start to each day."""
+        return np.interp(days, self._moments, self._intakes)
 
     def intake_by(self, days: np.ndarray) -> np.ndarray:
         """What a rise in log R in each cell adds to the intake up to each day."""
@@ -96,9 +102,9 @@ class _LinearSeason:
 
         # One that is alive on two days grazed on both, and on the earlier had yet to lose much.
         checked = self._appetite / (1 + loss / 2)
-        later, total = (self._larvae * checked).T @ (checked * self._fed), self._larvae * checked
-        noise = np.tril(later) + np.tril(later, -1).T
-        noise -= np.outer(total.sum(axis=0), total.sum(axis=0)) / p.eggs
+        eating = self._larvae * checked
+        later, total = eating.T @ (checked * self._fed), eating.sum(axis=0)
+        noise = np.tril(later) + np.tril(later, -1).T - np.outer(total, total) / p.eggs
         covariance = size * by_larva @ noise @ by_larva.T
 
         with_birth = self.by_birth @ covariance
@@ -115,13 +121,6 @@ class _LinearSeason:
     def _past(self, days: np.ndarray) -> np.ndarray:
         """The share of each cell that lies before each day."""
         return np.clip((days[:, None] - self._starts) / self._width, 0, 1)
-
-
-def _intake(course: Course, days: np.ndarray) -> np.ndarray:
-    """a ∫ R dt from the season's start."""
-    resource, moments = course.resource, course.days
-    running = np.concatenate([[0], np.cumsum(resource[1:] + resource[:-1])]) * moments[1] / 2
-    return course.p.growth * np.interp(days, moments, running)
 
 
 def _weight(intake: np.ndarray, p: SeasonParameters) -> np.ndarray:

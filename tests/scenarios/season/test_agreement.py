@@ -9,8 +9,6 @@ from bruchid.abm.running.batches import follow_batch
 from bruchid.analysis import compare
 from bruchid.analysis.comparison.one_step import OneStepTest
 from bruchid.scenarios import load
-from bruchid.scenarios.season.course import expected_season
-from bruchid.scenarios.season.lattice import type_dates
 
 
 def verdicts(scenario, seed, replicates, believed=()):
@@ -21,25 +19,6 @@ def verdicts(scenario, seed, replicates, believed=()):
             for test in tests:
                 test.add_segment(segment)
     return [test.verdict() for test in tests]
-
-
-def measured_bias(scenario, seasons, seed=1):
-    """The mean of the supply of eggs less the map's, in individuals, and its standard error.
-
-    Survivors at the map's weights have the map's mean exactly, so they serve as a control variate.
-    """
-    p, rows, replicate = scenario.parameters, [], 0
-    cage, dates = Cage(scenario, seed), type_dates(p)
-    while len(rows) < seasons:
-        if not cage.state.any():
-            cage = Cage(scenario, seed, replicate := replicate + 1)
-        _, supply, clutches = expected_season(p, cage.state / cage.size, dates)
-        cage.run_step()
-        observed = cage.state.sum(), clutches[cage["hosts"]["lineage"]].sum()
-        rows.append(np.subtract(observed, supply.sum() * cage.size))
-    errors, control = np.transpose(rows)
-    fit = stats.linregress(control, errors)
-    return fit.intercept, fit.intercept_stderr
 
 
 def test_a_map_that_is_5_percent_off_is_caught():
@@ -72,33 +51,6 @@ def test_the_error_of_one_step_falls_as_the_root_of_the_size():
     supply = errors.by_size[errors.by_size["column"] == "egg_supply"]
     slope = np.polyfit(np.log(supply["size"]), np.log(supply["one_step_error"]), 1)[0]
     assert slope == pytest.approx(-0.5, abs=0.08)
-
-
-def test_a_small_cage_falls_short_of_the_map_by_less_than_the_stated_bias():
-    scenario = load("season-ess", size=0.2)
-    bias, error = measured_bias(scenario, 1500)
-    assert bias + 3.1 * error < 0
-    assert abs(bias) + 3.1 * error < scenario.system.bias(scenario.parameters)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(
-    ("name", "size", "seasons"),
-    [
-        ("season-ess", 1, 2000),
-        ("season-fewer-eggs", 30, 1500),
-        ("season-fewest-eggs", 10_000, 600),
-        ("season-short", 0.01, 3000),
-        ("season-shortest", 0.001, 3000),
-        ("season-saturating-growth", 0.1, 2000),
-        ("season-saturating-fecundity", 0.1, 2000),
-    ],
-)
-def test_the_stated_bias_bounds_that_of_each_preset(name, size, seasons):
-    scenario = load(name, size=size)
-    bias, error = measured_bias(scenario, seasons)
-    print(name, size, bias, error, scenario.system.bias(scenario.parameters))
-    assert abs(bias) + 3.1 * error < scenario.system.bias(scenario.parameters)
 
 
 @pytest.mark.long

@@ -73,7 +73,7 @@ def uneven(scenario, seed=1):
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
-        ("season-ess", {"size": 0.05}),
+        ("season-ess", {"size": 0.03}),
         ("season-fewer-eggs", {"size": 0.3}),
         ("season-short", {"size": 0.002}),
         ("season-ess", {"size": 0.01, "growth_saturation": 500}),
@@ -85,6 +85,14 @@ def test_a_small_cage_falls_short_of_the_map_but_not_of_the_corrected_map(name, 
     errors = errors_of(scenario, 2000, 1, uneven(scenario))
     assert abs(errors.left) < CRITICAL_Z * errors.standard_error
     assert errors.left + errors.correction < -CRITICAL_Z * errors.standard_error
+
+
+@pytest.mark.long
+def test_the_correction_is_right_to_a_twentieth_where_it_is_a_tenth_of_the_supply():
+    scenario = load("season-ess", size=0.1)
+    errors = errors_of(scenario, 30_000, 1, uneven(scenario, seed=2), seed=2)
+    print(errors)
+    assert abs(errors.left) < CRITICAL_Z * errors.standard_error < -errors.correction / 20
 
 
 def test_the_correction_is_the_same_number_of_eggs_in_all_large_cages():
