@@ -49,6 +49,12 @@ class Stocker:
         self, scenario: Scenario, seed: int, usual_counts: Mapping[str, float], eggs: float
     ) -> None:
         """`usual_counts` and `eggs` are those of one step of the run."""
+        founding = Community.founding(scenario)
+        founders = founding.start() * scenario.size
+        # A species that soon dies out in the run should still be tried in numbers.
+        usual_counts = {
+            n: max(c, founders[founding.blocks[n]].sum()) for n, c in usual_counts.items()
+        }
         individuals = sum(usual_counts.values()) + eggs + _FEWEST
         # Rules that were written for size 1 need not suit a smaller one.
         size = max(min(scenario.size, 1.0), scenario.size * min(1.0, _INDIVIDUALS / individuals))

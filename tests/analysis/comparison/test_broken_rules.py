@@ -43,6 +43,10 @@ def outcomes(preset):
     rates = [n for n in sound.power["parameter"] if not (n in traits or SET_TRAITS.fullmatch(n))]
     for fault, wrong in broken(scenario, rates):
         try:
-            yield fault, compare(wrong, seed=1, jobs=1).agrees is False
-        except (NameError, KeyError):
+            found = compare(wrong, seed=1, jobs=1)
+        except (NameError, KeyError, ValueError):
             assert fault.startswith("swap")  # The later stage needs what the earlier one made.
+            continue
+        # Stages that commute often leave the very same census, and then nothing is broken.
+        if found.agrees is False or not found.census.equals(sound.census):
+            yield fault, found.agrees is False
