@@ -3,6 +3,8 @@
 A right formula fails any of these tests less than 1 time in 1,000.
 """
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -99,12 +101,19 @@ def stocked(name, changes, mean):
 
 
 def totals_after_a_step(cage, copies):
-    batch = Batch(Runs.of(cage.scenario, [0]), seed=1)
-    batch.stock(cage.states)
-    batch = batch.take(np.zeros(copies, int), np.arange(copies))
-    batch.run_step()
-    totals = {name: batch.states[:, at].sum(axis=1) for name, at in cage.community.blocks.items()}
-    return totals | dict.fromkeys(("heads", "adults") - totals.keys(), batch.head_counts()[:, 0])
+    original, states, heads = Batch(Runs.of(cage.scenario, [0]), seed=1), [], []
+    original.stock(cage.states)
+    for replicates in np.arange(copies).reshape(-1, COPIES):
+        batch = original.take(np.zeros(COPIES, int), replicates)
+        batch.run_step()
+        states.append(batch.states)
+        heads.append(batch.head_counts()[:, 0])
+    totals = {
+        name: np.concatenate([each[:, block].sum(axis=1) for each in states])
+        for name, block in cage.community.blocks.items()
+    }
+    # What is no compartment is a `Heads` column of the first.
+    return defaultdict(lambda: np.concatenate(heads), totals)
 
 
 def z_of_variance(values, variance):
