@@ -67,7 +67,8 @@ def batch_key(scenario: Scenario) -> Hashable:
 def of_cages(value: Any, cages: np.ndarray, count: int) -> Any:
     """`value`, with each array in it that has a row for each of `count` cages cut to `cages`."""
     if isinstance(value, np.ndarray):
-        return value[cages] if value.ndim > 1 and len(value) == count else value
+        cut = value[cages] if value.ndim > 1 and len(value) == count else value
+        return cut if value.flags.writeable else read_only(cut)
     if isinstance(value, pydantic.BaseModel):
         return value.model_copy(update=of_cages(dict(value), cages, count))
     if type(value) is dict:
@@ -75,6 +76,13 @@ def of_cages(value: Any, cages: np.ndarray, count: int) -> Any:
     if type(value) in (tuple, list):
         return type(value)(of_cages(part, cages, count) for part in value)
     return value
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """A view for a life cycle, in which `rate *= 2` would otherwise last for the whole run."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def _stacked(values: list[Any], which: np.ndarray) -> Any:
@@ -87,7 +95,7 @@ def _stacked(values: list[Any], which: np.ndarray) -> Any:
         return {name: _stacked([value[name] for value in values], which) for name in first}
     if isinstance(first, tuple | list):
         return type(first)(_stacked(list(parts), which) for parts in zip(*values, strict=True))
-    return np.array(values, float)[which, None]
+    return read_only(np.array(values, float)[which, None])
 
 
 def _outline(value: Any) -> Hashable:

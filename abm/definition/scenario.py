@@ -81,6 +81,17 @@ class Scenario:
     parameters: Any
     settings: Settings
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        # A system keeps no state, so a copy of it is the same system.
+        alike = self.name == other.name and type(self.system) is type(other.system)
+        return alike and (self.parameters, self.settings) == (other.parameters, other.settings)
+
+    def __hash__(self) -> int:
+        values = (*dict(self.parameters).values(), *dict(self.settings).values())
+        return hash((self.name, *(value for value in values if isinstance(value, int | float))))
+
     @classmethod
     def build(cls, system: System, entries: Mapping[str, Any], name: str = "") -> Scenario:
         """A scenario from a scenario file's entries, less those that name the system."""

@@ -23,8 +23,10 @@ from bruchid.abm.mesa_model.agents import (
     ParasitoidStrain,
     Wasp,
 )
+from bruchid.abm.mesa_model.mesa_versions import PortableModel
 from bruchid.abm.population.cage import Cage
 from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.state.community import Community
 
 KINDS = (Bean, Larva, Adult, Wasp, Lineage, ParasitoidStrain)
 
@@ -32,9 +34,12 @@ _CLONES: dict[Guild, type[Clone]] = {"hosts": Lineage, "wasps": ParasitoidStrain
 
 
 class AgentRegistry:
-    """One agent for each row, bean and type that has been asked about, and no more."""
+    """One agent for each row, bean and type that has been asked about, and no more.
 
-    def __init__(self, model: mesa.Model, cage: Cage) -> None:
+    Only `show` adds to the model's sets, so reading an agent never changes one in mid-loop.
+    """
+
+    def __init__(self, model: PortableModel, cage: Cage) -> None:
         self._model, self._cage = model, cage
         self.is_in_use = False  # Whether there has been an agent, who may have changed a row.
         # By (class, cohort or None, row or id).
@@ -46,25 +51,38 @@ class AgentRegistry:
         self._living: dict[Guild, set[int]] = {}
         self._clones: weakref.WeakValueDictionary[tuple[Guild, int], Clone]
         self._clones = weakref.WeakValueDictionary()
+        self._changing: list[Cohort] = []  # Those that the next stage may change.
         self.moved()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_hidden": list(self._hidden), "_clones": dict(self._clones)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._hidden = weakref.WeakSet(state["_hidden"])
+        self._clones = weakref.WeakValueDictionary(state["_clones"])
 
     def moved(self) -> None:
         """The cage has run a stage or taken a release: retire the agents that have left it."""
         current = self._cage.cohorts
         for name, cohort in current.items():
             cohort.name = name
+        if self.is_in_use or self._cage.mutates:
+            self._note_types()
         if not (self._made or self._complete or self._numbers):
             return
         self._complete.clear()
         self.changed()
         reachable = {None, *current.values(), *(cohort.mothers for cohort in current.values())}
         for key, agent in list(self._made.items()):
-            self._register(agent, self._belongs(*key))
+            if not self._belongs(*key):
+                self._deregister(agent)
             if key[1] not in reachable or (key[1] is None and agent.slot is None):
                 del self._made[key]
 
     def changed(self) -> None:
         """An agent has changed a row."""
+        self._note_types()
         self._complete -= set(_CLONES.values())
         self._numbers.clear()
         self._living.clear()
@@ -76,22 +94,24 @@ class AgentRegistry:
         if issubclass(kind, Clone):
             living = self._living_ids(kind.guild)
             for (made_kind, _, id), agent in self._made.items():
-                if made_kind is kind:
-                    self._register(agent, id in living)
+                if made_kind is kind and id not in living:
+                    self._deregister(agent)
             for id in sorted(living):
-                self.clone(kind.guild, id)
+                self._register(self.clone(kind.guild, id))
         for cohort in self._cage.cohorts.values():
             if kind is Bean:
                 for index in range(cohort.beans):
-                    self.bean(cohort, index)
+                    self._register(self.bean(cohort, index))
             elif kind is self._kind_of(cohort):
-                self.individuals(cohort, range(len(cohort)))
+                for row in range(len(cohort)):
+                    if _is_shown(kind, cohort, row):
+                        self._register(self.individual(cohort, row))
         self._complete.add(kind)
 
     def hide(self, agent: mesa.Agent) -> None:
         if not isinstance(agent, Clone):
             self._hidden.add(agent)
-        self._register(agent, False)
+        self._deregister(agent)
 
     def individual(self, cohort: Cohort, row: int) -> Individual:
         kind, name = self._kind_of(cohort), cohort.name or cohort.guild
@@ -114,8 +134,10 @@ class AgentRegistry:
             )
         return agent
 
-    def clone_in(self, guild: Guild, slot: int) -> Clone:
-        return self.clone(guild, int(self._cage.community.types(guild).ids[slot]))
+    def community_of(self, cohort: Cohort) -> Community:
+        """What a cohort's slots mean. Once it has left the cage, they may go to other mutants."""
+        is_here = cohort in self._cage.cohorts.values()
+        return (None if is_here else cohort.last_community) or self._cage.community
 
     def members(self, guild: Guild, slot: int | None) -> AgentSet:
         return self._agent_set(
@@ -182,23 +204,32 @@ class AgentRegistry:
     def _agent(self, kind: type, cohort: Cohort | None, index: int, make: Callable[[], Any]) -> Any:
         key = (kind, cohort, index)
         if key not in self._made:
-            # Mesa registers an agent as it is made.
-            self._made[key] = agent = make()
-            self.is_in_use = True
-            self._registered.add(agent)
-            self._register(agent, self._belongs(*key))
+            self.is_in_use, self._model.is_registering = True, False
+            try:
+                self._made[key] = make()
+            finally:
+                self._model.is_registering = True
         return self._made[key]
 
-    def _register(self, agent: mesa.Agent, wanted: bool) -> None:
-        if wanted and agent not in self._registered and agent not in self._hidden:
-            unique_id = agent.unique_id
-            self._model.register_agent(agent)
-            agent.unique_id = unique_id
+    def _register(self, agent: mesa.Agent) -> None:
+        if agent not in self._registered and agent not in self._hidden:
+            self._model.register_with_its_id(agent)
             self._registered.add(agent)
-        elif not wanted and agent in self._registered:
+
+    def _deregister(self, agent: mesa.Agent) -> None:
+        if agent in self._registered:
             self._registered.remove(agent)
             with contextlib.suppress(KeyError):
                 self._model.deregister_agent(agent)
+
+    def _note_types(self) -> None:
+        cage, community = self._cage, self._cage.community
+        for cohort in (*self._changing, *cage.cohorts.values()):
+            cohort.last_community = community
+            if cohort.mothers is not None and cohort.mothers.last_community is None:
+                cohort.mothers.last_community = community
+        staying = community.compartments if cage.stage is None else cage.cohorts
+        self._changing = [cage[name] for name in staying if name in cage.cohorts]
 
     def _agent_set(self, agents: Iterable[mesa.Agent]) -> AgentSet:
         return AgentSet(list(agents), random=self._model.random)

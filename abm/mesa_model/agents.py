@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import weakref
-from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import mesa
@@ -14,17 +11,8 @@ from mesa.agent import AgentSet
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError
 from bruchid.abm.population.cohort import Cohort, Fate
+from bruchid.abm.state.community import Community
 from bruchid.abm.state.pedigree import Origin
-
-
-class _WeakCounters(weakref.WeakKeyDictionary[Any, Iterator[int]]):
-    def __getitem__(self, model: Any) -> Iterator[int]:
-        return self.setdefault(model, itertools.count(1))
-
-
-# Mesa 3.3 keeps each model's id counter in a class-level table, which keeps every model alive.
-if isinstance(getattr(mesa.Agent, "_ids", None), dict):
-    mesa.Agent._ids = _WeakCounters(mesa.Agent._ids)
 
 
 class Individual(mesa.Agent):
@@ -67,12 +55,12 @@ class Individual(mesa.Agent):
 
     @property
     def traits(self) -> dict[str, float]:
-        return self.model.cage.community.types(self._cohort.guild).row(self._read("lineage"))
+        return self._community.types(self._cohort.guild).row(self._read("lineage"))
 
     @property
     def lineage(self) -> Clone:
         """Its host lineage or wasp strain. Assign another to change its genotype."""
-        return self.model.registry.clone_in(self._cohort.guild, self._read("lineage"))
+        return self._clone_in(self._cohort.guild, self._read("lineage"))
 
     @lineage.setter
     def lineage(self, lineage: Clone) -> None:
@@ -93,13 +81,20 @@ class Individual(mesa.Agent):
     def parasitoid(self) -> Clone | None:
         """The strain of the wasp that attacked it, if one has."""
         slot = self._read("parasitoid", -1)
-        return self.model.registry.clone_in("wasps", slot) if slot >= 0 else None
+        return self._clone_in("wasps", slot) if slot >= 0 else None
 
     def remove(self) -> None:
         """Take it out of the run."""
         if self.alive:
             self._write("fate", Fate.REMOVED)
         self.model.registry.hide(self)
+
+    @property
+    def _community(self) -> Community:
+        return self.model.registry.community_of(self._cohort)
+
+    def _clone_in(self, guild: Guild, slot: int) -> Clone:
+        return self.model.registry.clone(guild, int(self._community.types(guild).ids[slot]))
 
     def _read(self, column: str, default: Any = None) -> Any:
         return self._cohort[column][self._row].item() if column in self._cohort else default

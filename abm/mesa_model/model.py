@@ -1,10 +1,10 @@
 """The Mesa model."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
-import mesa
 import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
@@ -13,12 +13,14 @@ from bruchid.abm.definition.parameters import validate
 from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.errors import Explosion, InputError, unknown_name
 from bruchid.abm.mesa_model.agent_registry import KINDS, AgentRegistry
+from bruchid.abm.mesa_model.collecting import Collector
+from bruchid.abm.mesa_model.mesa_versions import PortableModel
 from bruchid.abm.population.cage import Cage
 from bruchid.abm.sampling.streams import MAX_SEED, resolve_seed
 from bruchid.abm.state import limits
 
 
-class CageModel(mesa.Model):
+class CageModel(PortableModel):
     """One replicate of a scenario as a Mesa model. Its census is that of `simulate` for the seed.
 
     `rng` is the seed. Other keywords change parameters or settings, as `mesa.batch_run` needs.
@@ -40,18 +42,22 @@ class CageModel(mesa.Model):
         scenario = scenario.replace(changes)
         given = int(rng.integers(MAX_SEED)) if isinstance(rng, np.random.Generator) else rng
         seed = resolve_seed(given, scenario.settings.seed)
-        super().__init__(rng=seed)
+        super().__init__(scenario, seed)
         self.cage = Cage(scenario.replace(seed=seed), seed, replicate)
         self.registry = AgentRegistry(self, self.cage)
         self.stopped: str | None = None  # Why, if the population exploded.
         self._rows: list[dict[str, float]] = []
         columns = self.cage.community.columns
-        self.datacollector = mesa.DataCollector(
+        self.datacollector = Collector(
             model_reporters={column.name: partial(_latest, column.name) for column in columns},
             agent_reporters=agent_reporters,
             agenttype_reporters=agenttype_reporters,
         )
         self._collect()
+
+    def __copy__(self) -> Self:
+        # A shallow copy would share the cage, and Mesa's `step` would step the original.
+        return copy.deepcopy(self)
 
     @property
     def census(self) -> pd.DataFrame:

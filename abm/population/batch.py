@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, kernel
-from bruchid.abm.definition.runs import Runs, of_cages
+from bruchid.abm.definition.equality import is_same
+from bruchid.abm.definition.runs import Runs, of_cages, read_only
 from bruchid.abm.definition.scenario import Release, Scenario
 from bruchid.abm.definition.system import GUILDS, Guild
 from bruchid.abm.errors import BatchTooLarge, Explosion, InputError, unknown_name
@@ -74,6 +76,17 @@ class Batch:
         if start is None:
             self._release_with_founders()
 
+    def __getstate__(self) -> dict[str, Any]:
+        if self._stages is None:
+            return self.__dict__
+        # A step that an error has ended has nothing left to do.
+        if inspect.isgenerator(self._stages) and self._stages.gi_frame is None:
+            return self.__dict__ | {"_stages": iter(())}
+        raise InputError(
+            f"step {self.step} is under way, and Python cannot pickle or copy a paused life cycle. "
+            "Do it between steps: before step_to, or after step."
+        )
+
     def __getitem__(self, name: str) -> Cohort:
         return self.cohorts[name]
 
@@ -87,11 +100,11 @@ class Batch:
     @property
     def hosts(self) -> Types:
         """The host lineages: `cage.hosts["q"]` has each one's trait."""
-        return self.pedigree.community.hosts
+        return self.pedigree.community.hosts.read_only
 
     @property
     def wasps(self) -> Types:
-        return self.pedigree.community.wasps
+        return self.pedigree.community.wasps.read_only
 
     def densities(self, name: str) -> np.ndarray:
         """The living of each type in a cohort, per unit of size, as (cage, type)."""
@@ -133,6 +146,7 @@ class Batch:
     def newborn(self, guild: Guild, offsets: np.ndarray, columns: dict[str, np.ndarray]) -> Cohort:
         """A cohort of new individuals, who have the first values of the declared columns."""
         cohort = Cohort.of_cages(guild, offsets, columns)
+        cohort.pedigree = self.pedigree
         if self.declared[guild]:
             cohort.declare(self.declared[guild])
         if self.marks_newborn:
@@ -178,7 +192,7 @@ class Batch:
             given = np.array(value, float).reshape(-1, 1)
             if len(given) not in (1, self.cages):
                 raise InputError(f"{name} has {len(given)} values for {self.cages} cages.")
-            changes[name] = given.item() if len(given) == 1 else given
+            changes[name] = given.item() if len(given) == 1 else read_only(given)
         self.parameters = self.parameters.model_copy(update=changes)
 
     def stock(self, counts: np.ndarray) -> None:
@@ -244,6 +258,7 @@ class Batch:
         counts = np.where(self.exploded, 0, counts).astype(np.int64)
         lineage = slots.astype(np.int32).repeat(counts)
         newcomers = self.newborn(self[name].guild, offsets_of(counts), {"lineage": lineage})
+        self[name].holds_young = "parasitoid" in self[name]
         self[name] = Cohort.join([self[name], newcomers])
         self.recount()
         return slots
@@ -255,6 +270,7 @@ class Batch:
         for name, (types, classes) in community.shapes.items():
             self.offsets_of(cohort := self.cohorts[name])
             cohort.tally_into(states, column, types, classes)
+            cohort.pedigree = self.pedigree
             column += types * classes
 
     def head_counts(self) -> np.ndarray:
@@ -281,7 +297,7 @@ class Batch:
             raise InputError("a release at step 0 is larger than the ceiling. Raise `ceiling`.")
 
     def _begin_step(self) -> Iterator[str]:
-        self.pedigree.free_extinct(self.states)
+        self._free_extinct()
         self.began_with = community = self.pedigree.community
         self.cohorts = {name: self.cohorts[name] for name in community.compartments}
         for cohort in self.cohorts.values():
@@ -292,6 +308,16 @@ class Batch:
         self._streams.begin(self.step)
         self._mutants, self.most_rows = [], 0.0
         return iter(self.scenario.system.life_cycle(self, self.parameters))
+
+    def _free_extinct(self) -> None:
+        """A type keeps its slot while any member lives, even one whom the census does not count."""
+        community = self.pedigree.community
+        for guild, table in self.pedigree.tables.items():
+            if table.has_mutants:
+                numbers = community.by_type(self.states, guild)
+                for name in community.compartments:
+                    _mark_uncounted(self.cohorts[name], guild, numbers)
+                table.free_extinct(numbers)
 
     def _end_step(self) -> None:
         self._declare_columns()
@@ -334,8 +360,27 @@ def require_agents(scenario: Scenario) -> None:
 def _declared_columns(community: Community) -> dict[Guild, dict[str, np.ndarray]]:
     declared: dict[Guild, dict[str, np.ndarray]] = {guild: {} for guild in GUILDS}
     for compartment in community.compartments.values():
-        declared[compartment.guild] |= {n: np.array(v) for n, v in compartment.carries.items()}
+        for name, value in compartment.carries.items():
+            first = declared[compartment.guild].setdefault(name, np.array(value))
+            if not is_same(first, np.array(value)):
+                raise InputError(
+                    f"{name} is declared with two first values, but all the {compartment.guild} "
+                    "share one. Declare it once."
+                )
     return declared
+
+
+def _mark_uncounted(cohort: Cohort, guild: Guild, numbers: np.ndarray) -> None:
+    """Mark in (cage, type) the young wasps inside living hosts, and the living of no weight."""
+    columns = cohort.columns
+    if guild == "wasps" and "parasitoid" in columns:
+        slots, uncounted = columns["parasitoid"], columns["parasitoid"] >= 0
+    elif guild == cohort.guild and "weight" in columns and not columns["weight"].all():
+        slots, uncounted = columns["lineage"], columns["weight"] == 0
+    else:
+        return
+    rows = np.flatnonzero(uncounted & (columns["fate"] == 0))
+    numbers[np.searchsorted(cohort.offsets, rows, side="right") - 1, slots[rows]] = 1
 
 
 @borrowing_kernel

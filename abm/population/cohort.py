@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bruchid.abm.definition.system import Guild
+from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.population.rows import (
     count_living,
     count_zeros,
@@ -20,6 +21,8 @@ from bruchid.abm.population.rows import (
     rows_where_zero,
     sum_living,
 )
+from bruchid.abm.state.community import Community
+from bruchid.abm.state.pedigree import Pedigree
 
 
 class Fate(IntEnum):
@@ -43,9 +46,17 @@ NEWBORN = "_newborn"
 
 # The columns that follow any individual into a later cohort, and what they are where absent.
 _ALWAYS_CARRIED = {"weight": np.array(1.0), "group": np.array(0, np.int32)}
+# What the stages record of one cohort. Every other column follows its individuals.
+_OF_ONE_COHORT = frozenset({"lineage", "fate", "mother", "bean", "contest", "parasitoid"})
+_NO_WASP = np.array(-1, np.int32)
 
 UNWEIGHTED, _UNGROUPED = np.empty(0), np.empty(0, np.int32)  # For kernels, in place of columns.
-_KERNEL_TYPES = {"lineage": np.int32, "fate": np.uint8}
+_KERNEL_TYPES = {
+    "lineage": np.dtype(np.int32),
+    "fate": np.dtype(np.uint8),
+    "contest": np.dtype(np.bool_),
+    "weight": np.dtype(np.float64),
+}
 _FEW_ROWS = 1000  # NumPy takes these sooner than a kernel is called.
 
 
@@ -54,7 +65,8 @@ class Cohort:
 
     All have `lineage`, the slot of the individual's type, and `fate`. Stages add `mother` (a row
     of `mothers`), `bean`, `contest`, `parasitoid` (a strain's slot, or -1), `weight` (what the
-    individual counts for) and `group` (its class in the compartment).
+    individual counts for) and `group` (its class in the compartment). `weight`, `group`
+    and any column of your own follow individuals into later cohorts.
 
     In a batch, a cohort holds the rows of each cage in turn, and beans are numbered through all
     the cages' trays. `offsets` and `bean_offsets` say where each cage's begin, and the last's end.
@@ -66,6 +78,10 @@ class Cohort:
     beans = 0
     bean_offsets: np.ndarray | None = None
     carried: Mapping[str, np.ndarray] = _ALWAYS_CARRIED
+    incomplete: frozenset[str] = frozenset()  # Undeclared columns that some lacked in a join.
+    holds_young = False  # Its parasitoids have still to emerge, so they follow their hosts.
+    pedigree: Pedigree | None = None  # Of its cage, which knows how many types there are.
+    last_community: Community | None = None  # What its slots meant when agents last saw it.
 
     def __init__(
         self,
@@ -97,17 +113,29 @@ class Cohort:
         return len(self.columns["fate"])
 
     def __getitem__(self, column: str) -> np.ndarray:
-        return self.columns[column]
+        try:
+            return self.columns[column]
+        except KeyError:
+            if column not in self.incomplete:
+                raise
+        raise InputError(
+            f"the column {column!r} has no value for some of these {self.guild}, who came by a "
+            "join or a release. Set it in every part before the join, or declare the value that "
+            f"newcomers have: Compartment(..., carries={{{column!r}: 0.0}})."
+        )
 
     def __setitem__(self, column: str, values: np.ndarray) -> None:
-        if len(values) != len(self):
-            raise ValueError(f"{column} has {len(values)} values for {len(self)} individuals")
-        if column in _KERNEL_TYPES:
-            values = np.require(values, _KERNEL_TYPES[column], ("C", "W"))
+        values = np.asarray(values, _KERNEL_TYPES.get(column))
+        if values.shape[:1] != self.columns["fate"].shape:
+            count = len(values) if values.ndim else 1
+            raise ValueError(f"{column} has {count} values for {len(self)} individuals")
+        if column in _KERNEL_TYPES and not values.flags.carray:
+            values = values.copy()
         self.columns[column] = values
 
     def __contains__(self, column: str) -> bool:
-        return column in self.columns
+        # Or a life cycle that starts a column where there is none would start it afresh.
+        return column in self.columns or column in self.incomplete
 
     @property
     def alive(self) -> int:
@@ -138,7 +166,17 @@ class Cohort:
         table = np.array(values, float, ndmin=2, order="C")
         if table.ndim > 2 or len(table) not in (1, len(self.offsets) - 1):
             raise ValueError(f"values of shape {table.shape} are neither by type nor by cage")
+        if (width := table.shape[1]) > 1 and self.pedigree is not None:
+            self.check_is_by_type(width, len(self.pedigree.community.types(self.guild)))
         return look_up(self.offsets, table, self.columns["lineage"])
+
+    def check_is_by_type(self, values: int, types: int, fewest: int = 0) -> None:
+        """Values for each individual, read by type, would give everybody those of the first few."""
+        if not fewest <= values <= types:
+            raise InputError(
+                f"there are {values} values, but the {self.guild} are of {types} type(s). For "
+                "a value of each individual, store it as a column and use the column's name"
+            )
 
     def tally(self, types: int, classes: int = 1) -> np.ndarray:
         """The summed weight of the living, for each type in each class in turn."""
@@ -161,15 +199,17 @@ class Cohort:
             sum_living(offsets, lineage, groups, fates, weights, types, classes, sums, column)
 
     def survivors(self, *keep: str) -> Cohort:
-        """The living as a new cohort, with the columns that are carried and those in `keep`."""
+        """The living as a new cohort. `keep` names columns, such as `contest`, to bring too."""
         self.moved_on = True
         rows, offsets = rows_where_zero(self.offsets, self.columns["fate"])
         return self.select(rows, offsets, keep)
 
-    def split(self, chosen: np.ndarray) -> tuple[Cohort, Cohort]:
-        """The living of the types for which `chosen` is true, and the other living."""
-        self.moved_on = True
-        fates, member = self.columns["fate"], self.for_each(chosen).astype(np.bool_)
+    def split(self, chosen: np.ndarray | str) -> tuple[Cohort, Cohort]:
+        """The living for whom `chosen` is true, and the rest. It is by type, or a column's name."""
+        if isinstance(chosen, str) and chosen not in self:
+            raise unknown_name("column", chosen, self.columns)
+        member = self[chosen] if isinstance(chosen, str) else self.for_each(chosen)
+        fates, member, self.moved_on = self.columns["fate"], member.astype(np.bool_), True
         return (
             self.select(*rows_where_zero(self.offsets, fates | ~member)),
             self.select(*rows_where_zero(self.offsets, fates | member)),
@@ -177,19 +217,25 @@ class Cohort:
 
     def select(self, rows: np.ndarray, offsets: np.ndarray, keep: Sequence[str] = ()) -> Cohort:
         """A new cohort of these rows, whose `offsets` say which are in which cage."""
-        columns = self.columns
-        taken = {}
-        for name in ("lineage", *self.carried, *keep):
-            if (column := columns.get(name)) is not None:
+        carried, taken = self.carried, {}
+        if self.holds_young:
+            keep = (*keep, "parasitoid")
+        for name, column in self.columns.items():
+            if name == "lineage" or name not in _OF_ONE_COHORT or name in keep or name in carried:
                 is_plain = len(rows) > _FEW_ROWS and column.ndim == 1 and column.dtype.char in "id"
                 taken[name] = gather(column, rows) if is_plain else column.take(rows, axis=0)
         cohort = Cohort.of_cages(self.guild, offsets, taken)
-        cohort.carried = self.carried
+        cohort.carried, cohort.pedigree = carried, self.pedigree
+        if keep or self.incomplete:
+            cohort.holds_young, cohort.incomplete = "parasitoid" in taken, self.incomplete
         return cohort
 
     @classmethod
     def join(cls, parts: Sequence[Cohort]) -> Cohort:
-        """The living of several cohorts as one, with the columns that are carried."""
+        """The living of several cohorts as one.
+
+        A column that some lack has its declared value for them. With none, reading it is an error.
+        """
         if len(parts) == 2 and parts[0]._is_bare and parts[1]._is_bare:
             # The usual case, in a third of the time.
             cls._leave(parts)
@@ -197,19 +243,22 @@ class Cohort:
             offsets, lineage = join_lineages(
                 a.offsets, a["fate"], a["lineage"], b.offsets, b["fate"], b["lineage"]
             )
-            return cls.of_cages(a.guild, offsets, {"lineage": lineage})
+            joined = cls.of_cages(a.guild, offsets, {"lineage": lineage})
+            joined.pedigree = a.pedigree
+            return joined
         stacked, offsets = cls.stack(parts)
         return stacked.select(*interleave(offsets, stacked.columns["fate"]))
 
     @classmethod
     def stack(cls, parts: Sequence[Cohort]) -> tuple[Cohort, np.ndarray]:
         """All the parts' rows end to end, for `select` alone; and the offsets of each part."""
-        first, names = parts[0], set[str]()
+        first, names, holds_young = parts[0], set[str](), False
         carried = first.carried
         cls._leave(parts)
         for part in parts:
-            names.update(part.columns)
+            names.update(part.columns, part.incomplete)
             carried = carried if part.carried is carried else {**carried, **part.carried}
+            holds_young |= part.holds_young
         columns = {
             "lineage": np.concatenate([part.columns["lineage"] for part in parts]),
             "fate": np.concatenate([part.columns["fate"] for part in parts]),
@@ -218,13 +267,19 @@ class Cohort:
             if name in names:
                 columns[name] = np.concatenate([part._column_or(name, default) for part in parts])
         stacked = cls.of_cages(first.guild, first.offsets, columns)
-        stacked.carried = carried
+        stacked.carried, stacked.pedigree = carried, first.pedigree
+        if holds_young and "parasitoid" not in carried:
+            held = [p["parasitoid"] if p.holds_young else p._filled_with(_NO_WASP) for p in parts]
+            columns["parasitoid"], stacked.holds_young = np.concatenate(held), True
+        if undeclared := names.difference(_OF_ONE_COHORT, carried):
+            stacked._stack_undeclared(sorted(undeclared), parts)
         return stacked, np.array([part.offsets for part in parts])
 
     def take_cages(self, cages: np.ndarray) -> Cohort:
         """A copy of these cages' rows, whole. A cage may be named more than once."""
         rows, offsets = rows_of_cages(self.offsets, cages)
         taken = self.select(rows, offsets, list(self.columns))
+        taken.holds_young = self.holds_young
 
         def renumber(column: str, before: np.ndarray, after: np.ndarray) -> None:
             if column in taken:
@@ -240,20 +295,36 @@ class Cohort:
             renumber("bean", self.trays, trays)
         return taken
 
+    def _stack_undeclared(self, names: Sequence[str], parts: Sequence[Cohort]) -> None:
+        peopled = [part for part in parts if part.alive]
+        for name in names:
+            given = [part.columns[name] for part in peopled or parts if name in part.columns]
+            if len(given) < len(peopled) or len({column.shape[1:] for column in given}) != 1:
+                self.incomplete |= {name}
+                continue
+            blank = np.zeros(given[0].shape[1:], given[0].dtype)  # For the dead alone.
+            self.columns[name] = np.concatenate(
+                [part[name] if part in peopled else part._filled_with(blank) for part in parts]
+            )
+
     @staticmethod
     def _leave(parts: Sequence[Cohort]) -> None:
         for part in parts:
             offsets = part.offsets
             if len(offsets) != len(parts[0].offsets) or offsets[-1] != len(part.columns["fate"]):
                 raise ValueError("only cohorts of the same cages can be joined")
+            if part.guild != parts[0].guild:
+                raise InputError("hosts and wasps cannot be joined into one cohort.")
             part.moved_on = True
 
     @property
     def _is_bare(self) -> bool:
         """Whether only its lineages would follow it into a later cohort."""
-        return self.carried is _ALWAYS_CARRIED and self.columns.keys().isdisjoint(_ALWAYS_CARRIED)
+        has_more = self.carried is not _ALWAYS_CARRIED or self.holds_young or self.incomplete
+        return not has_more and _OF_ONE_COHORT.issuperset(self.columns)
 
     def _column_or(self, name: str, default: np.ndarray) -> np.ndarray:
-        if name in self.columns:
-            return self.columns[name]
-        return np.full((len(self), *default.shape), default)
+        return self.columns[name] if name in self.columns else self._filled_with(default)
+
+    def _filled_with(self, value: np.ndarray) -> np.ndarray:
+        return np.full((len(self), *value.shape), value)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 from numba.core import event
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.parallel import Progress
 from bruchid.abm.running import result_folder
@@ -18,6 +19,7 @@ from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Result:
     """A finished run. Its scenario holds the seed and the number of replicates."""
@@ -28,7 +30,7 @@ class Result:
     lineages: pd.DataFrame | None = field(repr=False)  # Each type's number through time.
     pedigree: pd.DataFrame | None = field(repr=False)  # Each type's parent, dates and traits.
     eggs: int
-    seconds: float
+    seconds: float = field(compare=False)
     stopped: dict[int, int]  # The last step of each replicate that exploded.
 
     @property

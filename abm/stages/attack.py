@@ -62,14 +62,14 @@ def attack(
     A host that holds a parasitoid from an earlier call changes hands with chance `takeover`.
     """
     offsets, shares = cage.offsets_of(hosts), table_of(cage, efforts)
-    if shares.shape[1] != len(cage.wasps):
+    if shares.shape[1] != len(cage.community.wasps):
         raise ValueError(f"efforts needs a value for each of {len(cage.wasps)} strains")
     risks = rates_of(cage, hosts, vulnerability)
     shapes, fates = one_by_cage(cage, "clumping", clumping), hosts["fate"]
     if "parasitoid" not in hosts:
         hosts.columns["parasitoid"] = np.empty(len(fates), np.int32)
         hosts.columns["parasitoid"].fill(-1)
-    streams = cage.streams("attack")
+    streams, hosts.holds_young = cage.streams("attack"), True
     chances, evictions = one_by_cage(cage, "takeover", takeover), streams
     if len(chances) > 1:
         evictions = cage.streams("takeover", chances[:, 0] > 0)
@@ -86,10 +86,11 @@ def wasps_from(
 ) -> Cohort:
     """The wasps from living, parasitised hosts, which this leaves as they are.
 
-    A host yields one with chance `survival` (times its weight, so perhaps more than one), or,
-    with `brood`, Poisson(`brood` × `survival`). Both may differ by host lineage.
+    A host yields one with chance `survival` × its weight (so perhaps more than one), or, with
+    `brood`, Poisson(`brood` × `survival` × its weight). Both may differ by host lineage.
     """
     offsets, parasitoid, fates = cage.offsets_of(hosts), hosts["parasitoid"], hosts["fate"]
+    hosts.holds_young = False
     if brood is not None:
         means, empty = _product(cage, hosts, brood, survival), _yield_nothing(parasitoid, fates)
         broods, starts = draw_broods(cage, hosts, empty, means, "wasp brood")
@@ -108,6 +109,7 @@ def wasps_from(
 def succumb(hosts: Cohort) -> None:
     """Living hosts that hold a parasitoid die of it."""
     _succumb(hosts["parasitoid"], hosts["fate"])
+    hosts.holds_young = False
 
 
 def _product(cage: Batch, hosts: Cohort, first: Rate, second: Rate) -> Rates:

@@ -18,11 +18,11 @@ from bruchid.abm.population.rows import (
 )
 from bruchid.abm.sampling.samplers import fill_poisson_counts, fill_poisson_counts_by_class, poisson
 from bruchid.abm.sampling.streams import uniform
-from bruchid.abm.stages.rates import Rate, Rates, rates_of
+from bruchid.abm.stages.rates import Rate, Rates, rates_of, weighted
 
 
 def breed(cage: Batch, parents: Cohort, mean: Rate, by: np.ndarray | None = None) -> Cohort:
-    """Each living parent leaves Poisson(`mean`) offspring of its own lineage."""
+    """Each living parent leaves Poisson(`mean` × its weight) offspring of its own lineage."""
     means, columns = rates_of(cage, parents, mean, by), parents.columns
     counts, offsets = draw_broods(cage, parents, columns["fate"], means, "brood")
     mothers, lineage = _offspring(columns["fate"], columns["lineage"], counts, offsets[-1])
@@ -36,11 +36,10 @@ def draw_broods(
     cage: Batch, parents: Cohort, barren: np.ndarray, means: Rates, decision: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """A brood for each row at which `barren` is 0, and the offspring's offsets."""
-    offsets, streams, expected = (
-        cage.offsets_of(parents),
-        cage.streams(decision),
-        np.empty(cage.cages),
-    )
+    offsets, streams = cage.offsets_of(parents), cage.streams(decision)
+    if "weight" in parents.columns:
+        means = weighted(parents, means)
+    expected = np.empty(cage.cages)
     starts = _expect(offsets, barren, *means, expected)
     cage.make_room(expected)
     return _draw_broods(streams, offsets, starts, barren, *means, cage.exploded)

@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel, inline_kernel, kernel
+from bruchid.abm.errors import InputError
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import WEIGHT_UNIT, Cohort, Fate
 from bruchid.abm.population.rows import list_zeros, rows_of, rows_where_zero, value_for
 from bruchid.abm.population.vectors import LANES
 from bruchid.abm.sampling.streams import below, uniform
-from bruchid.abm.stages.rates import one_by_cage
+from bruchid.abm.stages.rates import one_by_cage, weights_of
 
 _LOST_CONTEST = Fate.LOST_CONTEST.value
 _CROWDED_OUT = Fate.CROWDED_OUT.value
@@ -23,6 +24,13 @@ def contest(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray = 1.0) ->
 
     In a bean of size 1 it kills the scramble larvae too. `bean_size` may give one for each bean.
     """
+    if "weight" in larvae.columns:
+        rivals = larvae["contest"] & (larvae["fate"] == 0)
+        if (larvae["weight"][rivals] != 1).any():
+            raise InputError(
+                "a contest is between single larvae, so each contest larva's weight must be 1. "
+                "Set weights after the contest, or give your column another name."
+            )
     _contest(cage.streams("contest"), *_trays(cage, larvae, bean_size))
 
 
@@ -32,8 +40,11 @@ def scramble(
     """Each of a bean's y scramble larvae lives with chance exp(-β (y/k - 1)).
 
     k is the bean's size, less 1 beside a contest winner. Where the factor passes 1, the larva
-    lives and carries the factor as its `weight`.
+    lives and carries the factor as its `weight`. One that has a weight already crowds as that
+    many would, and its weight is multiplied.
     """
+    if "weight" in larvae.columns:
+        return _scramble_by_weight(cage, larvae, crowding, bean_size)
     weighted = bean_size > 1 if isinstance(bean_size, float) else np.any(np.greater(bean_size, 1))
     weights = np.empty(len(larvae) if weighted else 0)
     harm, trays = one_by_cage(cage, "crowding", crowding), _trays(cage, larvae, bean_size)
@@ -43,7 +54,7 @@ def scramble(
 
 
 @inline_kernel
-def scramble_factor(crowding: float, larvae: int, room: float) -> float:
+def scramble_factor(crowding: float, larvae: float, room: float) -> float:
     if room <= 0:
         return 0.0
     # A lone larva is unharmed even under infinite crowding.
@@ -66,6 +77,31 @@ def _trays(cage: Batch, larvae: Cohort, bean_size: float | np.ndarray) -> tuple[
         bean_size = bean_size.repeat(np.diff(trays)) if len(bean_size) > 1 else bean_size
     sizes[:] = bean_size
     return offsets, trays, larvae["bean"], larvae["contest"], larvae["fate"], sizes
+
+
+def _scramble_by_weight(
+    cage: Batch, larvae: Cohort, crowding: float | np.ndarray, bean_size: float | np.ndarray
+) -> None:
+    offsets, trays, bean, is_contest, fates, sizes = _trays(cage, larvae, bean_size)
+    _check_order(bean, sizes.size)
+    harms = np.resize(one_by_cage(cage, "crowding", crowding), cage.cages).repeat(np.diff(trays))
+    crowds = np.bincount(bean, weights_of(larvae) * ~is_contest, sizes.size)
+    rooms = sizes - (np.bincount(bean, is_contest & (fates == 0), sizes.size) > 0)
+    factors = _scramble_factors(harms, crowds, rooms)
+    gains = np.where(is_contest | (fates != 0), 1.0, factors[bean])
+    larvae["weight"] = larvae["weight"] * np.floor(gains.clip(1) / WEIGHT_UNIT + 0.5) * WEIGHT_UNIT
+    living, starts = rows_where_zero(offsets, fates)
+    for place, stream in enumerate(cage.streams("scramble")):
+        rows = living[starts[place] : starts[place + 1]]
+        _crowd_out(stream, offsets[place], rows, factors, bean, is_contest, fates)
+
+
+@kernel
+def _scramble_factors(crowdings: np.ndarray, crowds: np.ndarray, rooms: np.ndarray) -> np.ndarray:
+    factors = np.empty(crowds.size)
+    for place in range(factors.size):
+        factors[place] = scramble_factor(crowdings[place], crowds[place], rooms[place])
+    return factors
 
 
 # A loop over each bean's few larvae would mispredict its end, so all loops here are flat.

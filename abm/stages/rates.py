@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from bruchid.abm.compiling import borrowing_kernel
-from bruchid.abm.errors import unknown_name
+from bruchid.abm.errors import InputError, unknown_name
 from bruchid.abm.population.batch import Batch
 from bruchid.abm.population.cohort import Cohort
-from bruchid.abm.population.rows import reach
+from bruchid.abm.population.rows import look_up, reach
 
 # One number; an array by type, by cage or by both; or the name of a column of the cohort.
 Rate = float | np.ndarray | str
@@ -38,26 +38,39 @@ def rates_of(cage: Batch, cohort: Cohort, rate: Rate, by: np.ndarray | None = No
         if len(by) != len(classes):
             raise ValueError(f"`by` has {len(by)} values for {len(classes)} individuals")
         classes = np.ascontiguousarray(by, np.int32)
+        if classes.ndim > 1 or (np.asarray(by).dtype.kind == "f" and (classes != by).any()):
+            raise InputError("`by` must hold a whole number, or true or false, for each individual")
     if (width := table.shape[1]) != 1:
         if reach(classes) > width:
             raise ValueError(f"a rate has {width} values, too few for the types that are here")
-        types = len(cage.community.types(cohort.guild))
-        # A rate worked out before this step's mutants came is still good for the others.
-        if by is None and not len(cage.began_with.types(cohort.guild)) <= width <= types:
-            raise ValueError(
-                f"a rate has {width} values, but the {cohort.guild} are of {types} type(s). For "
-                "a rate of each individual, store it as a column and give the column's name"
-            )
+        if by is None:
+            # A rate worked out before this step's mutants came is still good for the others.
+            now, before = cage.community.types(cohort.guild), cage.began_with.types(cohort.guild)
+            cohort.check_is_by_type(width, len(now), len(before))
     return table, classes
 
 
-def table_of(cage: Batch, rate: Rate) -> np.ndarray:
+def weights_of(cohort: Cohort) -> np.ndarray:
+    """The column `weight`, checked, with 0 for the dead."""
+    weights = np.where(cohort["fate"] == 0, cohort["weight"], 0.0)
+    if not (weights >= 0).all():
+        raise InputError("a weight must be 0 or more")
+    return weights
+
+
+def weighted(cohort: Cohort, rates: Rates) -> Rates:
+    """Each one's rate times its weight."""
+    each = look_up(cohort.offsets, *rates) * weights_of(cohort)
+    return each[None], np.arange(len(each), dtype=np.int32)
+
+
+def table_of(cage: Batch, rate: Rate, name: str = "a rate or chance") -> np.ndarray:
     """One number or several, as a table of numbers that are all 0 or more."""
     if isinstance(rate, float) and rate >= 0:
         return _table_of_one(rate)
     table = by_cage(cage, rate)
     if not ((table.size == 1 and table.item() >= 0) or _none_negative(table, cage.exploded)):
-        raise ValueError(f"a rate or chance is {table[~(table >= 0)][0]}, but must be 0 or more")
+        raise ValueError(f"{name} is {table[~(table >= 0)][0]}, but must be 0 or more")
     return table
 
 
@@ -72,8 +85,8 @@ def by_cage(cage: Batch, values: Rate) -> np.ndarray:
 
 
 def one_by_cage(cage: Batch, name: str, value: float | np.ndarray) -> np.ndarray:
-    """A table of one column, for what cannot differ within a cage."""
-    table = by_cage(cage, value)
+    """A table of one column, for what cannot differ within a cage, nor be below 0."""
+    table = table_of(cage, value, name)
     if table.shape[1] != 1:
         raise ValueError(f"{name} must be one number for each cage, not {table.shape[1]}")
     return table

@@ -9,9 +9,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from bruchid.abm.definition.runs import read_only
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import GUILDS, Column, Compartment, Guild, Mean, Total
 from bruchid.abm.errors import InputError, unknown_name
@@ -31,6 +33,10 @@ class Types:
     ids: np.ndarray  # Each type's number in the pedigree.
     roots: np.ndarray  # The row of the starting type that each derives from.
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy of a view is writable, and a view no more.
+        return Types, (self.names, self.traits, self.ids, self.roots)
+
     def __len__(self) -> int:
         return self.ids.shape[-1]
 
@@ -39,6 +45,10 @@ class Types:
         if trait not in self.names:
             raise unknown_name("trait", trait, self.names)
         return self.traits[..., self.names.index(trait)].copy()
+
+    @cached_property
+    def read_only(self) -> Types:
+        return Types(self.names, read_only(self.traits), read_only(self.ids), read_only(self.roots))
 
     @property
     def tables(self) -> np.ndarray:
@@ -70,6 +80,10 @@ class Community:
     hosts: Types
     wasps: Types
     counted: Census
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The compiled map's address means nothing in another process.
+        return Community, (self.scenario, self.hosts, self.wasps, self.counted)
 
     @classmethod
     def founding(cls, scenario: Scenario) -> Community:

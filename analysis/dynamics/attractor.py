@@ -8,6 +8,7 @@ import numpy as np
 from bruchid.abm.definition.system import Total
 from bruchid.abm.state.community import Community
 from bruchid.analysis.dynamics.averages import mean_and_error
+from bruchid.analysis.dynamics.drift import follow_drift
 from bruchid.analysis.dynamics.exponents import stretch_along_orbit
 from bruchid.analysis.dynamics.settling import (
     APERIODIC,
@@ -26,6 +27,7 @@ FEWEST_STEPS, MOST_STEPS = 100, 10**7
 _INDISTINCT_FROM_ZERO = 1e-4
 _NEARLY_BACK = 1e-4
 _LARGE_STATE = 32
+_STEPS_TO_SEE_A_DRIFT, _STEPS_TO_FOLLOW_IT = 2_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,12 @@ def find_attractor(
         raise ValueError(f"a state has {community.dimension} numbers, not {state.shape}")
     negligible = NEGLIGIBLE * float(np.abs(state).max())
     period, taken = settle(compiled, state, burn_in, negligible)
+    if period == APERIODIC:
+        run = min(steps, _STEPS_TO_SEE_A_DRIFT)
+        runs = affordable(_STEPS_TO_FOLLOW_IT, community) // _STEPS_TO_SEE_A_DRIFT
+        if follow_drift(compiled, state, run, runs, negligible):
+            period, more = settle(compiled, state, burn_in, negligible)
+            taken += more
     for last_try in (False, True):
         if period == UNBOUNDED or not state.any():
             kind, nothing = EXPLODING if period == UNBOUNDED else EXTINCT, np.full(1, math.nan)

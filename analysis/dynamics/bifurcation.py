@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import whole_number
 from bruchid.abm.parallel import Progress
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _STATES_SHOWN, _STATES_IN_ALL = 200, 10**6
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Bifurcation:
     """`table` has a row for each cell: its values, attractor, period, exponent, error and lost."""

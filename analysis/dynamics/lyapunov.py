@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.running.engine import follow_map
@@ -33,6 +34,7 @@ _STATES_KEPT = 10_000
 _LONGEST_COURSE = 5_000
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Dynamics:
     """Where a scenario's map settles. Exponents are per step, and NaN if nothing is left."""

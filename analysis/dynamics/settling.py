@@ -15,6 +15,7 @@ APERIODIC, UNBOUNDED = 0, -1
 LONGEST_PERIOD = 1024
 LATEST_RELEASE = 10**6
 RECURRENCE = 1e-11
+BOUND = 1e100
 NEGLIGIBLE = 1e-15  # Of the largest starting density.
 _SAME_STATE = 1e-6
 _FIRST_ROUND, _ROUND_THAT_SHOWS_A_TREND = 16, 256
@@ -125,7 +126,7 @@ def _is_bounded(state: np.ndarray) -> bool:
     total = 0.0
     for density in state:
         total += abs(density)
-    return total < 1e100
+    return total < BOUND
 
 
 @kernel

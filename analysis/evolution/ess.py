@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.parallel import Progress
@@ -35,6 +36,7 @@ class SolvesEss(Protocol):
         """The system's own solution, for a strategy that is more than one number."""
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Ess(EssTables):
     """Tables are pandas tables. With `vary`, each begins with the varied parameters.

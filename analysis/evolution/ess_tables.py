@@ -27,7 +27,7 @@ class EssTables:
     varied: tuple[str, ...] = ()
     gradient: pd.DataFrame | None = field(default=None, repr=False)  # Without `vary`.
     exhibit: Exhibit | None = field(default=None, repr=False)
-    jobs: int | None = field(default=None, repr=False)
+    jobs: int | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def invasibility(self) -> pd.DataFrame:

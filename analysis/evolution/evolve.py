@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Evolution, Scenario
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name, whole_number
@@ -38,6 +39,7 @@ _MATCHED_ARRIVALS = 300
 _MUTANTS_PER_MUTATION_STEP = 6  # About twice what the map needs to advance by one.
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Evolved:
     """`map` and `agents` each have the tables means, ends, lineages and pedigree, and newick()."""

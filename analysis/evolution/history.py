@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.running.recording import Tables
 from bruchid.abm.running.simulation import Result
@@ -16,6 +17,7 @@ from bruchid.abm.running.simulation import Result
 _NOT_FOR_A_LABEL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\\]")
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class History:
     """Each replicate is a cage of agents, or one path of the map."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Guild
 from bruchid.abm.errors import InputError, unknown_name, whole_number
@@ -40,6 +41,7 @@ _NO_GROWTH = 1e-8
 _ENTERING_SHARE = 1e-4
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Invasion:
     """`fitness` is the mutant's mean log growth per step. The rest from `number` on is agents'."""

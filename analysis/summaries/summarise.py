@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.ensembles.ensemble import Ensemble
 from bruchid.abm.ensembles.outcomes import STATISTICS, Event
 from bruchid.abm.errors import InputError
@@ -23,6 +24,7 @@ _KEYS = ["point", "measure", "of"]
 _NAMES = {"extinction_median": "persistence_median", "extinction_mean": "persistence_mean"}
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Summary(SummaryTables):
     """`table` has a row for each point and measure, and `survival` the curve of each event."""

@@ -56,6 +56,8 @@ def _flaw(cage: Batch, name: str, cohort: object) -> str:
         whole = np.issubdtype(values.dtype, np.integer) and len(values) == len(cohort)
         if len(cohort) and not (whole and values.min() >= 0 and values.max() < limit):
             return f"in cage[{name!r}], each {column} must be a whole number from 0 to {limit - 1}."
+    if "weight" in cohort and not (cohort["weight"][cohort["fate"] == 0] >= 0).all():
+        return f"in cage[{name!r}], each weight must be 0 or more."
     return ""
 
 

@@ -97,5 +97,8 @@ def _reason(error: BaseException) -> str:
         if innermost.f_code.co_qualname.startswith(("Cage.", "Batch.")):
             cohorts = innermost.f_locals["self"].cohorts
             return str(unknown_name("cohort", str(error.args[0]), cohorts))
+        if innermost.f_code.co_qualname == "Cohort.__getitem__":
+            columns = innermost.f_locals["self"].columns
+            return str(unknown_name("column", str(error.args[0]), columns))
     text = str(error).strip().split("\n\n")[0]
     return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".rstrip(": ")

@@ -52,10 +52,14 @@ def try_map(source: Source, scenario: Scenario) -> None:
     community = Community.founding(scenario)
     try:
         now = community.start()
+        given = dict(zip(("p", "hosts", "wasps", "table"), community.compiled[1:], strict=True))
+        given["now"] = now
+        before = {name: values.tobytes() for name, values in given.items()}
         community.step(now)
-        if not np.array_equal(now, community.start()):
-            reason = "map changes `now`, but it may write only into `after`."
-            raise source.mistake(source.line_of("map"), reason)
+        for name, values in given.items():
+            if values.tobytes() != before[name]:
+                reason = f"map changes `{name}`, but it may write only into `after`."
+                raise source.mistake(source.line_of("map"), reason)
         for guild in GUILDS:
             if scenario.system.traits(guild) and not _leaves_room_for_mutants(community, guild):
                 raise source.mistake(

@@ -1,4 +1,4 @@
-"""Columns that a compartment declares stay with their individuals."""
+"""A user's columns stay with their individuals, or reading them is refused."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bruchid.abm import Cohort, Fate, Scenario, stages
+from bruchid.abm import Cohort, Fate, InputError, Scenario, stages
 from bruchid.abm.definition.runs import Runs
 from bruchid.abm.definition.scenario import Release
 from bruchid.abm.population.batch import Batch
@@ -68,11 +68,11 @@ def test_founders_have_the_first_values_of_their_own_guilds_columns():
     assert "load" not in batch["hosts"] and "tag" not in batch["wasps"]
 
 
-def test_survivors_keep_declared_columns_and_others_only_when_asked(batch):
+def test_survivors_keep_their_columns_whether_declared_or_not(batch):
     hosts = batch["hosts"]
     hosts["fate"][[1, 3]] = Fate.DIED
     assert tags(hosts.survivors().survivors()) == [[0, 2], [], [4, 5, 6]]
-    assert "undeclared" not in hosts.survivors()
+    assert hosts.survivors()["undeclared"].tolist() == [0, 2, 4, 5, 6]
     assert hosts.survivors("undeclared")["undeclared"].tolist() == [0, 2, 4, 5, 6]
 
 
@@ -116,3 +116,38 @@ def test_a_copy_of_a_cage_has_columns_of_its_own(batch):
     assert tags(copies["hosts"]) == [[3, 4, 5, 6], [0, 1, 2], [3, 4, 5, 6]]
     copies["hosts"]["genes"][:] = 0
     assert tags(batch["hosts"]) == [[0, 1, 2], [], [3, 4, 5, 6]]
+
+
+def test_an_undeclared_column_goes_through_a_split_by_column_and_a_join(batch):
+    hosts = batch["hosts"]
+    hosts["odd"], hosts["fate"][5] = hosts["undeclared"] % 2, Fate.DIED
+    odd, even = hosts.split("odd")
+    assert (odd["undeclared"].tolist(), even["undeclared"].tolist()) == ([1, 3], [0, 2, 4, 6])
+    nobody = stages.breed(batch, hosts, 0.0)
+    assert Cohort.join([odd, nobody, even])["undeclared"].tolist() == [1, 0, 2, 3, 4, 6]
+
+
+@pytest.mark.parametrize("by_release", [False, True])
+def test_an_undeclared_column_that_newcomers_lack_can_be_set_but_not_read(batch, by_release):
+    if by_release:
+        batch.release(Release(into="hosts", number=1))
+    else:
+        batch["hosts"] = Cohort.join([batch["hosts"], stages.breed(batch, batch["hosts"], 2.0)])
+    later = Cohort.join(batch["hosts"].survivors().split(np.array([True, False])))
+    assert "undeclared" in later
+    with pytest.raises(InputError, match=r"carries=\{'undeclared'"):
+        later["undeclared"]
+    with pytest.raises(InputError, match="no value for some"):
+        stages.survive(batch, later, "undeclared")
+    later["undeclared"] = np.ones(len(later))
+    assert later.survivors()["undeclared"].sum() == len(later)
+
+
+def test_two_first_values_for_one_column_are_refused():
+    class Twice(Tagged):
+        def compartments(self, p):
+            hosts, wasps = super().compartments(p)
+            return [hosts, wasps, replace(hosts, name="old", carries={"tag": 5})]
+
+    with pytest.raises(InputError, match="tag is declared with two first values"):
+        Batch(Runs.of(Scenario.build(Twice(), {}), [0]), 1)

@@ -42,6 +42,8 @@ ON_LOADING = {
     "map's index": ("after[i] =", "after[i + 2] =", None, "index 2 is out of bounds"),
     "map's return": ("else 0.0\n", "else 0.0\n        return after\n", "def map", "into `after`"),
     "map's now": ("after[i] =", "now[i] =", "def map", "changes `now`"),
+    "map's p": (SUM, f"{SUM}; p.attack *= 0.5", "def map", "changes `p`"),
+    "map's hosts": (SUM, f"{SUM}; hosts[i].resistance = 0.1", "def map", "changes `hosts`"),
     "map's one type": ("in range(types):", "in range(1):", "def map", "Loop over the types"),
     "no yield": ("yield ", "", "def life_cycle", "must yield"),
 }
@@ -54,6 +56,8 @@ ON_RUNNING = {
     "wrong guild": ("larvae.survivors()", 'cage["wasps"]', 'cage["hosts"] =', "must hold hosts"),
     "no such type": ("stages.mutate(cage, larvae)", 'larvae["lineage"][:] = 9', RENEWAL, "0 to 0"),
     "trait": ('cage.hosts["resistance"]', 'cage.hosts["r"]', None, "there is no trait 'r'"),
+    "column": ('yield "attack"', 'larvae["fates"]', None, "Did you mean 'fate'?"),
+    "weight": ('yield "attack"', 'cage["wasps"]["weight"] = -1.0', None, "weight has 1 values"),
     "bare yield": ('yield "attack"', "yield  # here", None, "must yield the name"),
     "in a stage": ("eggs(p, resistance))", "-1)", "stages.breed", "must be 0 or more"),
     "late": ('yield "attack"', "1 / (cage.step - 37)", None, "at step 37, ZeroDivisionError"),
