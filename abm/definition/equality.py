@@ -6,7 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bruchid.abm.definition.system import System
+
 Class = TypeVar("Class", bound=type)
+
+_CONTAINERS = (np.ndarray, tuple, list, System)
 
 
 def compared_by_value(cls: Class) -> Class:
@@ -37,7 +41,7 @@ def is_same(one: Any, other: Any) -> bool:
 
 def _is_container(value: Any) -> bool:
     is_record = dataclasses.is_dataclass(value) and not isinstance(value, type)
-    return is_record or isinstance(value, np.ndarray | tuple | list) or hasattr(value, "equals")
+    return is_record or isinstance(value, _CONTAINERS) or hasattr(value, "equals")
 
 
 def _hold_the_same(one: Any, other: Any) -> bool:
@@ -46,6 +50,8 @@ def _hold_the_same(one: Any, other: Any) -> bool:
         return np.array_equal(one, other, equal_nan=has_nan)
     if isinstance(one, tuple | list):
         return len(one) == len(other) and all(map(is_same, one, other))
+    if isinstance(one, System):
+        return is_same(vars(one), vars(other))
     if hasattr(one, "equals"):  # pandas, which is slow to import.
         return bool(one.equals(other))
     names = [field.name for field in dataclasses.fields(one) if field.compare]

@@ -12,6 +12,7 @@ import numpy as np
 import pydantic
 
 from bruchid.abm.definition import formula
+from bruchid.abm.definition.equality import is_same
 from bruchid.abm.definition.parameters import Parameters, chance, limits_of, parameter, validate
 from bruchid.abm.definition.system import GUILDS, Guild, Kind, System, Total
 from bruchid.abm.errors import InputError, unknown_name
@@ -82,11 +83,7 @@ class Scenario:
     settings: Settings
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Scenario):
-            return NotImplemented
-        # A system keeps no state, so a copy of it is the same system.
-        alike = self.name == other.name and type(self.system) is type(other.system)
-        return alike and (self.parameters, self.settings) == (other.parameters, other.settings)
+        return is_same(vars(self), vars(other)) if isinstance(other, Scenario) else NotImplemented
 
     def __hash__(self) -> int:
         values = (*dict(self.parameters).values(), *dict(self.settings).values())

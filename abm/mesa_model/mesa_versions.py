@@ -36,6 +36,7 @@ class PortableModel(mesa.Model):
     """A model of a scenario that collects at step 0, and can make agents that are in no set."""
 
     is_registering = True  # While false, a new agent gets its id and joins no set.
+    agent_id_counter: int  # From Mesa 3.4.2 on.
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         super().__init__(rng=seed)

@@ -51,7 +51,7 @@ _OF_ONE_COHORT = frozenset({"lineage", "fate", "mother", "bean", "contest", "par
 _NO_WASP = np.array(-1, np.int32)
 
 UNWEIGHTED, _UNGROUPED = np.empty(0), np.empty(0, np.int32)  # For kernels, in place of columns.
-_KERNEL_TYPES = {
+_KERNEL_TYPES: dict[str, np.dtype[Any]] = {
     "lineage": np.dtype(np.int32),
     "fate": np.dtype(np.uint8),
     "contest": np.dtype(np.bool_),
