@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +49,7 @@ class CageModel(PortableModel):
         self._rows: list[dict[str, float]] = []
         columns = self.cage.community.columns
         self.datacollector = Collector(
-            model_reporters={column.name: partial(_latest, column.name) for column in columns},
+            model_reporters={column.name: _Latest(self._rows, column.name) for column in columns},
             agent_reporters=agent_reporters,
             agenttype_reporters=agenttype_reporters,
         )
@@ -148,8 +148,14 @@ class CageModel(PortableModel):
         self.datacollector.collect(self)
 
 
-def _latest(column: str, model: CageModel) -> float:
-    return model._rows[-1][column]
+class _Latest:
+    """A reporter of one census column. A lambda does not pickle, and Mesa 3.4 refuses a partial."""
+
+    def __init__(self, rows: list[dict[str, float]], column: str) -> None:
+        self._rows, self._column = rows, column
+
+    def __call__(self) -> float:
+        return self._rows[-1][self._column]
 
 
 class _AgentsByType(Mapping[type, AgentSet]):
