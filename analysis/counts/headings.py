@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from bruchid.abm.errors import InputError
 from bruchid.analysis.tables.cells import key
 
 # Each role's words, the most telling first.
@@ -12,45 +11,63 @@ ROLES = {
     "time": (*STEP_WORDS, "day", "week", "date", "census", "month", "time", "year", "t", "index"),
     "replicate": ("replicate", "rep", "cage", "jar", "box", "culture", "series", "line", "run"),
     "species": ("species", "taxon", "insect", "organism", "variable", "name", "type"),
-    "count": ("count", "abundance", "number", "density", "value", "n"),
+    "count": ("count", "abundance", "number", "density", "value", "n", "individual"),
     "status": ("status", "state", "condition"),
 }
 HOST_WORDS = ("host", "weevil", "beetle", "prey")
+WASP_WORDS = ("parasitoid", "parasite", "predator", "enemy")
 LIVE_WORDS, DEAD_WORDS = {"live", "alive", "living"}, {"dead"}
 
-_FILLERS = {"no", "nr", "n", "id", "of", "number", "count", "total", "adult", "per", "in"}
+_FILLERS = {"no", "nr", "n", "id", "of", "number", "count", "total", "adult", "per", "in"} | {
+    "individual"
+}
+# These name a cage only where times would otherwise repeat.
+_VESSELS = {
+    *ROLES["replicate"],
+    *("serie", "vial", "bottle", "tube", "flask", "dish", "tank", "chamber", "container"),
+    *("microcosm", "mesocosm", "colony", "population", "pop", "trial", "plot"),
+}
+_OBSERVERS = {"counter", "observer", "counted", "by", "person", "initial", "recorder"}
 _TIME_FILLERS = {"serie", "sampling", "sample", "elapsed", "since", "start", "d", "iso"}
-_NOT_COUNTS = {"mean", "initial", "percent", "percentage", "sd", "se", "head"} | {
-    "temperature",
-    "temp",
-    "humidity",
-    "rh",
-    "note",
-    "comment",
-    "seed",
+_NOT_COUNTS = {
+    *("mean", "initial", "percent", "percentage", "proportion", "sd", "se", "head"),
+    *("temperature", "temp", "humidity", "rh", "note", "comment", "seed", "order"),
 }
 
 
 def words(heading: str) -> list[str]:
     """A heading's words in the singular: 'LiveHosts (n)' gives live, host and n."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading)
+    spaced = re.sub(r"(Number|Percent|Percentage)of(?=[A-Z])", r"\1 of ", heading)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", spaced)
     return [word.removesuffix("s") if len(word) > 3 else word for word in key(spaced).split("_")]
 
 
-def role_column(role: str, header: Sequence[str], taken: Iterable[int]) -> int | None:
-    """The column that is headed by one of the role's words and by nothing foreign to it."""
+def role_columns(role: str, header: Sequence[str], among: Iterable[int]) -> list[int]:
+    """The columns headed by one of the role's words and by nothing foreign to it, best first."""
     own = [words(word)[0] for word in ROLES[role]]
     allowed = {*own, *_FILLERS, *(_TIME_FILLERS if role == "time" else ())}
-    bare = {
-        place: {*words(re.sub(r"[(\[].*", "", heading) or heading)}
-        for place, heading in enumerate(header)
-        if place not in set(taken)
-    }
-    for word in own:
-        for place, found in bare.items():
-            if word in found and found <= allowed:
-                return place
-    return None
+    bare = {p: {*words(re.sub(r"[(\[].*", "", header[p]) or header[p])} for p in among}
+    places = [p for word in own for p, found in bare.items() if word in found and found <= allowed]
+    return list(dict.fromkeys(places))
+
+
+def mentions_time(heading: str) -> bool:
+    """True of 'Days after release', but not of 'Eggs per day'."""
+    own = words(heading)
+    return not {*ROLES["time"], "hour"}.isdisjoint(own) and {"per", "count"}.isdisjoint(own)
+
+
+def names_vessel(heading: str) -> bool:
+    return not _VESSELS.isdisjoint(words(heading))
+
+
+def names_observer(heading: str) -> bool:
+    return not _OBSERVERS.isdisjoint(words(heading))
+
+
+def names_insect(heading: str, species: Mapping[str, Sequence[str]]) -> bool:
+    known = {"hosts": HOST_WORDS, "wasps": WASP_WORDS} | dict(species)
+    return any(matches(name, aliases, [heading]) for name, aliases in known.items())
 
 
 def counts_steps(heading: str) -> bool:
@@ -63,7 +80,7 @@ def is_dead(heading: str) -> bool:
 
 def may_be_counts(heading: str) -> bool:
     """False for traits' means, the weather, and other ways to give the time or the cage."""
-    is_label = any(role_column(role, [heading], ()) is not None for role in ("time", "replicate"))
+    is_label = any(role_columns(role, [heading], [0]) for role in ("time", "replicate"))
     return not is_label and _NOT_COUNTS.isdisjoint(words(heading))
 
 
@@ -73,8 +90,8 @@ def species_words(heading: str) -> list[str]:
     return [word for word in named if word not in _FILLERS] or named
 
 
-def match(name: str, aliases: Iterable[str], headings: Sequence[str]) -> str | None:
-    """The heading that is the name or an alias, or failing that the one that contains it."""
+def matches(name: str, aliases: Iterable[str], headings: Sequence[str]) -> list[str]:
+    """The headings that are the name or an alias, or failing that those that contain it."""
     own = species_words(name)
     spellings = [own, *(species_words(alias) for alias in aliases)]
     countable = [heading for heading in headings if may_be_counts(heading)]
@@ -85,14 +102,9 @@ def match(name: str, aliases: Iterable[str], headings: Sequence[str]) -> str | N
         [h for h in headings if species_words(h) in spellings],
         [h for h in countable if any(spelling <= {*words(h)} for spelling in telling)],
     ):
-        if len(found) > 1:
-            raise InputError(
-                f"{name} could be {found[0]!r} or {found[1]!r}. "
-                f"Choose one with --column {name}=NAME."
-            )
         if found:
-            return found[0]
-    return None
+            return found
+    return []
 
 
 def known_words(species: Mapping[str, Sequence[str]]) -> set[str]:

@@ -2,38 +2,65 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
 from bruchid.abm.definition.parameters import LARGEST_VALUE
-from bruchid.abm.errors import InputError, unknown_name
-from bruchid.analysis.counts import headings
+from bruchid.abm.errors import InputError
+from bruchid.analysis.counts import contents, headings
+from bruchid.analysis.counts.roles import Roles, Species, groups
 from bruchid.analysis.tables import cells
+from bruchid.analysis.tables.questions import Answer, Question, misnamed, spelled
 from bruchid.analysis.tables.table import Table
 
 MOST_SERIES = 6  # Read without being named.
 
+_MOST_CODES = 5  # Offered as marks of a missing count.
 
-@dataclass(frozen=True)
+
+class Holds(Enum):
+    VARYING = auto()
+    NOTHING = auto()  # Only zeros and blanks, as for a species that was absent.
+    CONSTANT = auto()
+    FEW_NUMBERS = auto()  # Among words, which may be codes for a missing count.
+    WORDS = auto()
+
+
+@dataclass(frozen=True, eq=False)
 class Series:
     """The counts under one heading: a column, or in the long layout one species' rows of it."""
 
     heading: str
     column: int
     places: np.ndarray
+    holds: Holds
+
+    def texts(self, table: Table) -> list[str]:
+        return [table.columns[self.column][place] for place in self.places]
 
     def counts(self, table: Table) -> np.ndarray:
+        if unreadable := table.unreadable(self.column):
+            raise self._ask_for_code(table, unreadable, "which is not a number")
         numbers = table.numbers(self.column)[self.places]
-        impossible = (numbers < 0) | (numbers > LARGEST_VALUE)
-        if impossible.any():
-            first = int(np.argmax(impossible))
-            fault = "negative" if numbers[first] < 0 else f"above {LARGEST_VALUE:g}"
-            raise table.error(
-                self.places[first],
-                self.column,
-                f"but a count cannot be {fault}. Correct it, or write NA if it is missing.",
-            )
+        for impossible, fault in (
+            (numbers < 0, "negative"),
+            (numbers > LARGEST_VALUE, f"above {LARGEST_VALUE:g}"),
+        ):
+            if impossible.any():
+                places = self.places[impossible].tolist()
+                raise self._ask_for_code(table, places, f"but a count cannot be {fault}")
         return numbers
+
+    def _ask_for_code(self, table: Table, places: list[int], fault: str) -> InputError:
+        codes = list(dict.fromkeys(str(table.columns[self.column][place]) for place in places))
+        if len(codes) > _MOST_CODES:
+            return table.error(places[0], self.column, f"{fault}. Correct it, or write NA.")
+        advice = f"Correct it, or if it marks a missing count, add {spelled(missing=codes)}."
+        return Question(
+            str(table.error(places[0], self.column, f"{fault}. {advice}")),
+            [Answer(f"{' or '.join(map(repr, codes))} marks a missing count", {"missing": codes})],
+        )
 
 
 @dataclass(frozen=True)
@@ -44,112 +71,201 @@ class Source:
     dead: list[Series]
 
 
-def named_columns(table: Table, name: str) -> list[int]:
-    """The column of this name, or those of A+B."""
-    if (place := table.find(name)) is not None:
-        return [place]
-    places = [table.find(part) for part in name.split("+")]
-    if None in places:
-        raise unknown_name("column", name.split("+")[places.index(None)], table.header)
-    return [place for place in places if place is not None]
-
-
-def find_roles(table: Table, chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    """The columns of time and replicate and, in the long layout, of species, status and count."""
-    roles = {role: named_columns(table, chosen[role]) for role in headings.ROLES if role in chosen}
-    wanted = {cells.key(name) for name in chosen.values()}
-    taken = [place for place, heading in enumerate(table.header) if cells.key(heading) in wanted]
-    for role in headings.ROLES:
-        place = None if role in roles else headings.role_column(role, table.header, taken)
-        if place is None or (role in ("species", "status") and _is_numeric(table, place)):
-            continue
-        if role != "status" or any(map(headings.is_dead, set(table.columns[place]))):
-            roles[role] = [place]
-            taken.append(place)
-    if "species" in roles and "species" not in chosen and "count" not in roles:
-        rest = [h for i, h in enumerate(table.header) if i not in taken and _is_numeric(table, i)]
-        named = {tuple(headings.species_words(h)) for h in rest if headings.may_be_counts(h)}
-        if len(named) > 1 or any(word in headings.HOST_WORDS for own in named for word in own):
-            del roles["species"]  # The species have columns, so this one labels something else.
-    if "species" not in roles and "status" not in roles:
-        roles.pop("count", None)
-    return roles
-
-
-def all_series(table: Table, roles: Mapping[str, list[int]]) -> list[Series]:
-    labels = [place for role in ("species", "status") for place in roles.get(role, ())]
-    taken = {place for role, places in roles.items() if role != "count" for place in places}
-    columns = [place for place in range(len(table.header)) if place not in taken]
-    if not labels:
-        every = np.arange(len(table))
-        return [Series(table.header[place], place, every) for place in columns]
-
-    groups: dict[str, tuple[str, list[int]]] = {}
+def label_places(table: Table, labels: list[int]) -> dict[str, list[int]]:
+    """In the long layout, the rows of each species, under its first spelling."""
+    found: dict[str, tuple[str, list[int]]] = {}
     for place, parts in enumerate(zip(*(table.columns[label] for label in labels), strict=True)):
         if "" in parts:
             raise table.error(place, labels[parts.index("")], "but each count needs its label.")
-        groups.setdefault(cells.key(" ".join(parts)), (" ".join(parts), []))[1].append(place)
-    numeric = [place for place in columns if _is_numeric(table, place)]
-    counted = [place for place in numeric if headings.may_be_counts(table.header[place])]
-    counted = roles.get("count", counted)
+        found.setdefault(cells.key(" ".join(parts)), (" ".join(parts), []))[1].append(place)
+    return dict(found.values())
+
+
+def all_series(table: Table, roles: Roles, labelled: Mapping[str, list[int]]) -> list[Series]:
+    cages = groups(table, roles.replicate)
+    columns = [place for place in range(len(table.header)) if place not in roles.keys]
+    every = np.arange(len(table))
+    whole = [Series(table.header[c], c, every, _holds(table.columns[c], cages)) for c in columns]
+    if not roles.labels:
+        return whole
+    numeric = [one for one in whole if one.holds is not Holds.WORDS]
+    likely = _likely(table, roles, numeric)
+    # The dead may be none at all, and still belong with the live.
+    counted = roles.count or [
+        one.column for one in numeric if one in likely or headings.is_dead(one.heading)
+    ]
     return [
-        Series(label if len(counted) == 1 else f"{label} {table.header[c]}", c, np.array(places))
-        for label, places in groups.values()
-        for c in counted
+        Series(
+            label if len(counted) == 1 else f"{label} {table.header[column]}",
+            column,
+            np.array(places),
+            Holds.VARYING,
+        )
+        for label, places in labelled.items()
+        for column in counted
     ]
 
 
 def find_sources(
     table: Table,
+    roles: Roles,
     series: Sequence[Series],
-    species: Mapping[str, Sequence[str]],
+    species: Species,
     chosen: Mapping[str, str],
 ) -> dict[str, Source]:
     """Each species' series. With no `species`: those chosen, or else all that look like counts."""
-    picked = {name: _named_series(series, text) for name, text in chosen.items()}
-    used = [one.heading for listed in picked.values() for one in listed]
-    if twice := [heading for heading in used if used.count(heading) > 1]:
-        raise InputError(f"--column uses {twice[0]!r} twice.")
-    for name in picked:
-        if species and name.removeprefix("dead_") not in species:
-            raise unknown_name("role for a column called", name, [*species, *headings.ROLES])
-    free = [one for one in series if one.heading not in used]
+    picked = _picked(table, roles, series, species, chosen)
+    used = [one for listed in picked.values() for one in listed]
+    free = [one for one in series if one not in used and one.holds is not Holds.WORDS]
     living = [one for one in free if not headings.is_dead(one.heading)]
-    likely = [one for one in living if _looks_like_counts(table, one)]
+    any_varies = any(one.holds is Holds.VARYING for one in living + used)
+    kinds = [Holds.VARYING, Holds.NOTHING, Holds.FEW_NUMBERS] + [Holds.CONSTANT] * (not any_varies)
 
     live = {name: listed for name, listed in picked.items() if not name.startswith("dead_")}
     for name, aliases in species.items():
-        if name not in live and (found := headings.match(name, aliases, _headings(living))):
-            live[name] = _named_series(living, found)
-            living = [one for one in living if one.heading != found]
+        for holds in kinds:
+            among = [one for one in living if one.holds is holds]
+            if name not in live and (found := _match(name, name, aliases, among)):
+                live[name] = found
+                living.remove(found[0])
+    likely = _likely(table, roles, living)
+    first = next(iter(species), None)
     if not live:
         live = _unnamed(likely, species)
-    first = next(iter(species), None)
     if not live or (first and first not in live):
-        raise InputError(
-            f"no column holds the {first or 'counts'}. Name it with --column {first or 'hosts'}"
-            f"=NAME. There are: {', '.join(_headings(series)[:30]) or 'no other columns'}."
-        )
+        spare = [one for one in free if not contents.numbers_the_rows(one.texts(table))]
+        unused = [one for one in spare if one in living]
+        raise _ask_for_column(table, first, likely or unused or spare, series)
 
     def dead_of(name: str) -> list[Series]:
         if name in picked or f"dead_{name}" in picked:
             return picked.get(f"dead_{name}", [])
         dead = [one for one in free if headings.is_dead(one.heading)]
-        alike = [name, *species.get(name, ())]
-        found = headings.match(live[name][0].heading, alike, _headings(dead))
-        return _named_series(dead, found) if found else []
+        return _match(f"dead_{name}", live[name][0].heading, [name, *species.get(name, ())], dead)
 
     return {name: Source(live[name], dead_of(name)) for name in species or live if name in live}
 
 
 def unused_counts(
-    table: Table, series: Sequence[Series], sources: Mapping[str, Source]
-) -> list[str]:
-    used = {one.heading for source in sources.values() for one in source.live + source.dead}
-    return [s.heading for s in series if s.heading not in used and _looks_like_counts(table, s)]
+    table: Table, roles: Roles, series: Sequence[Series], sources: Mapping[str, Source]
+) -> list[Series]:
+    used = [one for source in sources.values() for one in source.live + source.dead]
+    return _likeliest_first(table, [s for s in _likely(table, roles, series) if s not in used])
 
 
-def _unnamed(likely: list[Series], species: Mapping[str, Sequence[str]]) -> dict[str, list[Series]]:
+def _holds(texts: list[str], cages: np.ndarray) -> Holds:
+    values = set(contents.filled(list(set(texts))))
+    if all(cells.number(text, ".") == 0 for text in values):
+        return Holds.NOTHING
+    if not contents.is_numeric(texts):
+        numbers = np.isfinite(contents.rough_numbers(list(values))).sum()
+        return Holds.FEW_NUMBERS if numbers > 1 else Holds.WORDS
+    return Holds.CONSTANT if contents.is_constant(texts, cages) else Holds.VARYING
+
+
+def _likely(table: Table, roles: Roles, series: Sequence[Series]) -> list[Series]:
+    """Those that look like counts. Flags, levels and running numbers are a last resort."""
+    cages = groups(table, roles.replicate + roles.labels)
+    possible = [
+        one
+        for one in series
+        if one.holds is Holds.VARYING
+        and headings.may_be_counts(one.heading)
+        and not contents.numbers_the_rows(table.columns[one.column])
+    ]
+
+    def is_doubtful(column: int) -> bool:
+        texts = table.columns[column]
+        values = set(contents.filled(list(set(texts))))
+        is_flag = len(texts) > 10 and values <= {"0", "1"}
+        is_level = len(values) <= min(5, len(texts) // 15) and "0" not in values
+        return is_flag or is_level or contents.rises(texts, cages, evenly=True)
+
+    doubtful = set(filter(is_doubtful, {one.column for one in possible}))
+    return [one for one in possible if one.column not in doubtful] or possible
+
+
+def _likeliest_first(table: Table, series: Sequence[Series]) -> list[Series]:
+    return sorted(series, key=lambda one: -min(len(set(one.texts(table))), len(one.places) // 10))
+
+
+def _picked(
+    table: Table,
+    roles: Roles,
+    series: Sequence[Series],
+    species: Species,
+    chosen: Mapping[str, str],
+) -> dict[str, list[Series]]:
+    for name in chosen:
+        if species and name.removeprefix("dead_") not in species:
+            raise _misnamed_role(name, chosen[name], species)
+    picked = {}
+    for name, text in chosen.items():
+        picked[name] = _named_series(series, name, text, text)
+        for one in picked[name]:
+            if one.holds is Holds.WORDS and not any(map(cells.is_value, one.texts(table))):
+                likely = _likely(table, roles, series)
+                answers = _column_answers(name, _likeliest_first(table, likely))
+                if not roles.labels:
+                    as_labels = {"columns": {name: None, "species": one.heading}}
+                    answers.append(Answer(f"{one.heading!r} names the species", as_labels))
+                raise Question(f"{one.heading!r} holds words, and no counts of {name}.", answers)
+    used = [one.heading for listed in picked.values() for one in listed]
+    if twice := [heading for heading in used if used.count(heading) > 1]:
+        raise InputError(f"--column uses {twice[0]!r} twice.")
+    return picked
+
+
+def _misnamed_role(name: str, column: str, species: Species) -> Question:
+    return misnamed(
+        "role for a column called",
+        name,
+        [*species, *headings.ROLES],
+        lambda meant: {"columns": {name: None, meant: column}},
+    )
+
+
+def _match(role: str, name: str, aliases: Sequence[str], among: list[Series]) -> list[Series]:
+    names = headings.matches(name, aliases, [one.heading for one in among])
+    found = [one for one in among if one.heading in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"{role} could be either of two columns named {names[0]!r}. Rename one.")
+    if len(found) > 1:
+        raise Question(
+            f"{role} could be {' or '.join(map(repr, names[:8]))}. "
+            f"Choose one with --column {role}=NAME.",
+            _column_answers(role, found),
+        )
+    return found
+
+
+def _column_answers(role: str, series: Sequence[Series]) -> list[Answer]:
+    return [
+        Answer(f"the {role} are {one.heading!r}", {"columns": {role: one.heading}})
+        for one in series
+    ]
+
+
+def _ask_for_column(
+    table: Table, insect: str | None, likely: list[Series], series: Sequence[Series]
+) -> InputError:
+    choices = _likeliest_first(table, likely)
+    missing = f"no column holds the {insect or 'counts'}"
+    if not choices:
+        for words in (one for one in series if one.holds is Holds.WORDS):
+            place = next(
+                p for p, text in enumerate(words.texts(table)) if not cells.is_missing(text)
+            )
+            return table.error(place, words.column, f"which is not a number, and {missing}.")
+        return InputError(f"{missing}: there are only times and labels.")
+    return Question(
+        f"{missing}. Name it with --column {insect or 'hosts'}=NAME. "
+        f"There are: {', '.join(one.heading for one in choices[:30])}.",
+        _column_answers(insect or "hosts", choices),
+    )
+
+
+def _unnamed(likely: list[Series], species: Species) -> dict[str, list[Series]]:
     if species:
         return {next(iter(species)): likely} if len(likely) == 1 else {}
     if len(likely) > MOST_SERIES:
@@ -157,14 +273,11 @@ def _unnamed(likely: list[Series], species: Mapping[str, Sequence[str]]) -> dict
     hosts_first = sorted(
         likely, key=lambda one: {*headings.HOST_WORDS}.isdisjoint(headings.words(one.heading))
     )
-    return {one.heading: _named_series(likely, one.heading) for one in hosts_first}
+    return {s.heading: _named_series(likely, "", s.heading, s.heading) for s in hosts_first}
 
 
-def _headings(series: Sequence[Series]) -> list[str]:
-    return [one.heading for one in series]
-
-
-def _named_series(series: Sequence[Series], name: str) -> list[Series]:
+def _named_series(series: Sequence[Series], role: str, name: str, whole: str) -> list[Series]:
+    """The series of this name, or those of A+B. `whole` is all that was given for the role."""
     for spelling in (cells.clean, cells.key):
         found = [one for one in series if spelling(one.heading) == spelling(name)]
         if len(found) > 1:
@@ -172,21 +285,10 @@ def _named_series(series: Sequence[Series], name: str) -> list[Series]:
         if found:
             return found
     if "+" not in name:
-        raise unknown_name("column of counts", name, _headings(series))
-    return [one for part in name.split("+") for one in _named_series(series, part)]
-
-
-def _is_numeric(table: Table, column: int) -> bool:
-    """Mostly numbers, so that a slip of the pen is reported and does not hide the column."""
-    filled = [text for text in table.columns[column] if not cells.is_missing(text)][:200]
-    numbers = sum(any(cells.number(text, mark) is not None for mark in ".,") for text in filled)
-    return 2 * numbers > len(filled)
-
-
-def _looks_like_counts(table: Table, series: Series) -> bool:
-    texts = table.columns[series.column][:50]
-    numbers_the_rows = len(texts) > 2 and any(
-        texts == [str(first + row) for row in range(len(texts))] for first in (0, 1)
-    )
-    is_counts = headings.may_be_counts(series.heading) and _is_numeric(table, series.column)
-    return is_counts and not numbers_the_rows
+        raise misnamed(
+            "column of counts",
+            name,
+            [one.heading for one in series if one.holds is not Holds.WORDS],
+            lambda meant: {"columns": {role: whole.replace(name, meant)}},
+        )
+    return [one for part in name.split("+") for one in _named_series(series, role, part, whole)]

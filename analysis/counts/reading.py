@@ -1,8 +1,10 @@
 """`read_counts`: a file of cage counts as one tidy table, with an account of how it was read."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +12,17 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
-from bruchid.analysis.counts import headings, layout, times
+from bruchid.analysis.counts import headings
+from bruchid.analysis.counts.offers import with_working_answers
+from bruchid.analysis.counts.spacing import UNEVEN
+from bruchid.analysis.counts.tidying import INDEX, tidy
 from bruchid.analysis.inference import census_totals, inference_of
 from bruchid.analysis.tables import cells
-from bruchid.analysis.tables.reading import frame_as_table, naming, read_table
+from bruchid.analysis.tables.questions import Options, Question, merged
+from bruchid.analysis.tables.reading import at_home, frame_as_table, naming, read_table
 from bruchid.analysis.tables.table import Table
 
-INDEX = ["replicate", "step"]
-
-_ALIASES = {
-    "hosts": headings.HOST_WORDS,
-    "wasps": ("parasitoid", "parasite", "predator", "enemy"),
-}
+_ALIASES = {"hosts": headings.HOST_WORDS, "wasps": headings.WASP_WORDS}
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def read_counts(
     columns: Mapping[str, str] | None = None,
     only: Mapping[str, object] | None = None,
     interval: float | None = None,
+    uneven: str | None = None,
+    missing: str | float | Iterable[str | float] | None = None,
     average_repeats: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
@@ -62,29 +65,92 @@ def read_counts(
 
     With a scenario, the columns are matched to its species. `columns` names those that are not
     recognised, as in `{"hosts": "Weevils", "time": "Tag"}`. `only` keeps the rows with some
-    values. `interval` is the length of a step, in the unit of the time column.
+    values. `interval` is the length of a step, in the unit of the time column. `uneven`
+    takes an interval that fits no step as a "gap" or as a "step". `missing` is the code, or the
+    codes, for a count that was not made.
     """
-    if interval is not None and not (math.isfinite(interval) and interval > 0):
-        raise InputError(f"interval is {interval}, but it must be above 0.")
+    options = {
+        "columns": columns,
+        "only": only,
+        "interval": interval,
+        "uneven": uneven,
+        "missing": missing,
+        "average_repeats": average_repeats,
+        "sheet": sheet,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    return read_or_ask(source, scenario, options, needs_pairs=False)
+
+
+def read_or_ask(
+    source: str | Path | pd.DataFrame,
+    scenario: Scenario | None,
+    options: Options,
+    *,
+    needs_pairs: bool,
+) -> Counts:
+    """The counts, or a `Question` whose answers have each been seen to read them.
+
+    With `needs_pairs`, it also asks if no census is one step after another.
+    """
+    given = _checked(options)
     species = _countable_species(scenario) if scenario else {}
-    chosen = {_role(name): heading for name, heading in (columns or {}).items()}
-    is_frame = isinstance(source, pd.DataFrame)
-    with naming("the table" if is_frame else source):
-        if isinstance(source, pd.DataFrame):
-            name, table = "counts", frame_as_table(source)
-        else:
-            path = Path(source) / "census.csv" if Path(source).is_dir() else Path(source)
-            expected = headings.known_words(species) | set(chosen.values())
-            name = path.stem
-            table = read_table(
-                path, expected=expected, sheet=sheet, decimal=decimal, encoding=encoding
-            )
-        table = _keep_only(table, only or {})
-        return _tidy(name, table, species, chosen, interval, average_repeats)
+    if isinstance(source, pd.DataFrame):
+        name, title, path = "counts", "the table", None
+    else:
+        path = at_home(source)
+        with suppress(OSError):  # Reading will name the cause.
+            path = path / "census.csv" if path.is_dir() else path
+        name, title = path.stem, str(source)
+    expected = headings.known_words(species) | set(given["columns"].values())
+
+    @cache
+    def table_of(sheet: str | None, decimal: str | None, encoding: str | None) -> Table:
+        if path is None:
+            return frame_as_table(source, decimal)
+        return read_table(path, expected=expected, sheet=sheet, decimal=decimal, encoding=encoding)
+
+    def read(options: Options) -> Counts:
+        table = table_of(*(options.get(option) for option in ("sheet", "decimal", "encoding")))
+        found = tidy(replace(table, notes=list(table.notes)), species, options)
+        if question := found.steps.no_pairs:
+            if needs_pairs:
+                raise question
+            found.warnings.append(str(question))
+        notes, warnings = tuple(found.notes), tuple(found.warnings)
+        counts, rows = found.counts.reset_index(), found.rows.to_numpy()
+        return Counts(name, counts, notes, warnings, rows, found.steps.days)
+
+    def is_useful(options: Options) -> bool:
+        counts = read(options)
+        if (counts.table[counts.species].nunique() < 2).all():
+            raise InputError("the counts never change.")
+        counted = counts.table[counts.species[0]].notna()
+        return bool(4 * np.sum(counts.unbroken(counted) > 1) > counted.sum())
+
+    with naming(title):
+        try:
+            return read(given)
+        except Question as question:
+            raise with_working_answers(question, given, is_useful) from None
 
 
 def as_counts(source: Counts | str | Path | pd.DataFrame, scenario: Scenario | None) -> Counts:
     return source if isinstance(source, Counts) else read_counts(source, scenario)
+
+
+def _checked(options: Options) -> Options:
+    interval, uneven, missing = (options.get(name) for name in ("interval", "uneven", "missing"))
+    if interval is not None and not (math.isfinite(interval) and interval > 0):
+        raise InputError(f"interval is {interval}, but it must be above 0.")
+    if uneven not in (None, *UNEVEN):
+        raise InputError(f"uneven is {uneven!r}, but it must be {' or '.join(UNEVEN)}.")
+    if missing is not None:
+        is_one = isinstance(missing, str) or not isinstance(missing, Iterable)
+        missing = [str(code) for code in ([missing] if is_one else missing)]
+    columns = {_role(name): heading for name, heading in (options.get("columns") or {}).items()}
+    return merged({**options, "columns": columns, "missing": missing}, {})
 
 
 def _countable_species(scenario: Scenario) -> dict[str, Sequence[str]]:
@@ -104,170 +170,3 @@ def _role(name: str) -> str:
         if role in headings.ROLES[general] or role == "days":
             return general
     return role
-
-
-def _keep_only(table: Table, only: Mapping[str, object]) -> Table:
-    for name, wanted in only.items():
-        column = layout.named_columns(table, name)[0]
-        texts = table.columns[column]
-        text = cells.clean(str(wanted)).casefold()
-        same = {text, cells.number(text, ".")} - {None}
-        readings = zip(texts, table.values(column), strict=True)
-        kept = [
-            place for place, (own, value) in enumerate(readings) if {own.casefold(), value} & same
-        ]
-        if not kept:
-            listed = ", ".join(list(dict.fromkeys(texts))[:12])
-            raise InputError(f"no row has {name} = {wanted}. Its values include: {listed}.")
-        table = table.taking(kept)
-        table.notes.append(f"only the {len(kept):,} rows where {table.header[column]} is {wanted}")
-    return table
-
-
-def _tidy(
-    name: str,
-    table: Table,
-    species: Mapping[str, Sequence[str]],
-    chosen: Mapping[str, str],
-    interval: float | None,
-    average_repeats: bool,
-) -> Counts:
-    roles = layout.find_roles(table, chosen)
-    table = _without_idle_rows(table, roles)
-    is_long = "species" in roles or "status" in roles
-    notes = ["long layout, a row for each count" if is_long else "wide layout"]
-    # A merged cell holds its value in its first row alone.
-    for column in roles.get("replicate", []) + (roles.get("time", []) if is_long else []):
-        if "" in table.columns[column][1:] and table.columns[column][0]:
-            table = _filled_down(table, column)
-            notes.append(f"a blank in {table.header[column]!r} repeats the value above")
-
-    replicates = _replicates(table, roles.get("replicate", []), notes)
-    if "time" in roles:
-        steps = times.steps_of(table, roles["time"][0], pd.factorize(replicates)[0], interval)
-    elif is_long or interval:
-        raise InputError("no column holds the time. Name it with --column time=NAME.")
-    else:
-        steps = times.steps_of_rows(table)
-    notes.append(steps.note)
-    rows = pd.DataFrame({"replicate": replicates, "step": steps.steps, "row": table.rows})
-
-    series = layout.all_series(table, roles)
-    named = {role: text for role, text in chosen.items() if role not in headings.ROLES}
-    sources = layout.find_sources(table, series, species, named)
-    first_rows = rows.groupby(INDEX)["row"].min()
-
-    def total(listed: list[layout.Series]) -> pd.Series:
-        parts = [_by_census(table, one, rows, average_repeats) for one in listed]
-        return sum(part.reindex(first_rows.index) for part in parts)
-
-    tidy = pd.DataFrame(index=first_rows.index)
-    for insect, source in sources.items():
-        tidy[insect] = total(source.live)
-        listing = _listing(source.live)
-        note = f"{'counts' if listing == repr(insect) and not species else insect} from {listing}"
-        if source.dead:
-            tidy[insect] = _emerged(insect, tidy[insect], total(source.dead), first_rows)
-            note += f" and {_listing(source.dead)}, as emerged = live + dead - live before"
-        notes.append(note)
-    notes += _about_the_rows(tidy, average_repeats)
-
-    warnings = [] if "time" in roles else [f"there is {steps.note}. See --column time=NAME."]
-    unused = layout.unused_counts(table, series, sources)
-    absent = [insect for insect in species if insect not in sources]
-    if absent:
-        notes.append(f"no column for {' or '.join(absent)}")
-    if unused and absent:
-        warnings.append(
-            f"no column was recognised as {' or '.join(absent)}, and these were not used: "
-            f"{', '.join(unused[:12])}. To use one, add --column {absent[0]}=NAME."
-        )
-    elif unused and is_long and species:
-        warnings.append(f"the rows of {', '.join(map(repr, unused[:12]))} were not used.")
-    elif unused:
-        notes.append(f"not used: {', '.join(unused[:12])}")
-    warnings += [f"{name} has no counts at all." for name in tidy if tidy[name].isna().all()]
-    notes = [*table.notes, *notes]
-    return Counts(
-        name, tidy.reset_index(), tuple(notes), tuple(warnings), first_rows.to_numpy(), steps.days
-    )
-
-
-def _without_idle_rows(table: Table, roles: Mapping[str, list[int]]) -> Table:
-    """Without rows that have neither a time nor any number: remarks, and lines not yet filled."""
-    if "time" not in roles:
-        return table
-    time = table.columns[roles["time"][0]]
-    labels = roles.get("replicate", [])
-    others = [column for place, column in enumerate(table.columns) if place not in labels]
-    kept = [
-        place
-        for place in range(len(table))
-        if cells.is_value(time[place]) or any(cells.is_value(column[place]) for column in others)
-    ]
-    if not kept:
-        raise InputError("it holds no numbers.")
-    return table.taking(kept)
-
-
-def _filled_down(table: Table, column: int) -> Table:
-    filled = list(table.columns[column])
-    for place in range(1, len(filled)):
-        filled[place] = filled[place] or filled[place - 1]
-    return replace(table, columns=[*table.columns[:column], filled, *table.columns[column + 1 :]])
-
-
-def _replicates(table: Table, columns: list[int], notes: list[str]) -> np.ndarray:
-    if not columns:
-        return np.zeros(len(table), np.int64)
-    notes.append(f"replicates from {' and '.join(repr(table.header[c]) for c in columns)}")
-    labels = [" ".join(parts) for parts in zip(*(table.columns[c] for c in columns), strict=True)]
-    if all(label.isdecimal() and len(label) < 18 for label in labels):
-        return np.array([int(label) for label in labels])
-    spellings: dict[str, str] = {}
-    return np.array([spellings.setdefault(label.casefold(), label) for label in labels], object)
-
-
-def _by_census(
-    table: Table, series: layout.Series, rows: pd.DataFrame, average_repeats: bool
-) -> pd.Series:
-    counted = rows.iloc[series.places].assign(count=series.counts(table))
-    repeats = counted[counted.duplicated(INDEX)]
-    if len(repeats) and not average_repeats:
-        second = repeats.iloc[0]
-        same = (counted["replicate"] == second["replicate"]) & (counted["step"] == second["step"])
-        raise InputError(
-            f"row {int(second['row'])} repeats the time of row {counted['row'][same].iloc[0]}. "
-            "Correct it; or if these are different cages, add --column replicate=NAME; "
-            "or if the cage was counted twice, add --average-repeats."
-        )
-    return counted.groupby(INDEX)["count"].mean()
-
-
-def _emerged(insect: str, live: pd.Series, dead: pd.Series, rows: pd.Series) -> pd.Series:
-    replicates, steps = (live.index.get_level_values(level) for level in INDEX)
-    before = live.reindex(pd.MultiIndex.from_arrays([replicates, steps - 1])).to_numpy()
-    emerged = live + dead - before
-    impossible = (emerged < -1e-9 * before).to_numpy()
-    if impossible.any():
-        first = int(np.argmax(impossible))
-        raise InputError(
-            f"row {rows.iloc[first]}: {live.iloc[first]:g} live and {dead.iloc[first]:g} dead "
-            f"{insect} are fewer than the {before[first]:g} alive a step before. Correct the "
-            "counts or write NA; or to use the live alone, name their column with --column."
-        )
-    return emerged.clip(lower=0)
-
-
-def _listing(series: list[layout.Series]) -> str:
-    return " + ".join(repr(one.heading) for one in series)
-
-
-def _about_the_rows(tidy: pd.DataFrame, average_repeats: bool) -> list[str]:
-    steps = tidy.index.to_frame(index=False).groupby("replicate")["step"]
-    notes = [f"{len(tidy):,} censuses in {steps.ngroups:,} replicate(s)"]
-    if gaps := int((steps.diff() > 1).sum()):
-        notes.append(f"{gaps:,} gap(s) in time")
-    if missing := int(tidy.isna().to_numpy().sum()):
-        notes.append(f"{missing:,} missing count(s)")
-    return [*notes, "repeated counts averaged"] if average_repeats else notes

@@ -8,6 +8,8 @@ _MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "missing"]
 ) | {"-", "--", "–", "—", ".", "?", "\\n"}
 
+_SUMMARIES = {"total", "totals", "subtotal", "sum", "mean", "average", "grand_total"}
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
 _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'([-+=@\d].*)""")
 _NUMBER = {
@@ -42,6 +44,10 @@ def key(name: str) -> str:
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
+
+
+def is_summary(text: str) -> bool:
+    return text[:1].isalpha() and key(text) in _SUMMARIES
 
 
 def number(text: str, decimal: str) -> float | None:

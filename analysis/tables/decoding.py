@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from bruchid.abm.errors import InputError
+from bruchid.analysis.tables.questions import Answer, Question
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -33,12 +34,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
     """The text, with plain newlines, and the name of its encoding."""
     if encoding:
+        unnamed = [Answer("the encoding can be found from the text", {"encoding": None})]
         try:
             text = raw.decode(encoding)
         except LookupError:
-            raise InputError(f"there is no encoding {encoding!r}. Try utf-8 or cp1252.") from None
+            complaint = f"there is no encoding {encoding!r}. Try utf-8 or cp1252."
+            raise Question(complaint, unnamed) from None
         except UnicodeError:
-            raise InputError(f"it is not in the encoding {encoding}.") from None
+            raise Question(f"it is not in the encoding {encoding}.", unnamed) from None
     else:
         encoding = _unicode_form(raw)
         try:

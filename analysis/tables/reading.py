@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from bruchid.abm.errors import InputError
 from bruchid.analysis.tables import cells, decoding, delimited, workbooks
 from bruchid.analysis.tables.delimited import Row
-from bruchid.analysis.tables.table import Table
+from bruchid.analysis.tables.questions import Answer, Question
+from bruchid.analysis.tables.table import Table, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +25,6 @@ _ROWS_SEARCHED = 50
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 _UNIT = re.compile(r"[(\[].*[)\]]|[-:= ]*")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#{3,}$)")  # But not a spreadsheet's error.
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "grand_total"}
 
 
 @contextmanager
@@ -32,8 +32,18 @@ def naming(source: object) -> Iterator[None]:
     """Put the file's name before the message of an InputError."""
     try:
         yield
+    except Question as question:
+        raise Question(f"{source}: {question}", question.answers) from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def at_home(path: str | Path) -> Path:
+    """With ~ as the home folder. A name such as ~draft.csv, which is no user's, stays as it is."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
 
 
 def read_table(
@@ -45,14 +55,16 @@ def read_table(
     encoding: str | None = None,
 ) -> Table:
     """Read delimited text or an Excel workbook. `expected` names help to find the header."""
-    if decimal not in _DECIMAL_MARKS:
-        raise InputError(f"decimal is {decimal!r}, but it must be point or comma.")
-    raw = decoding.read_bytes(Path(path).expanduser(), MOST_BYTES)
+    mark = _mark(decimal)
+    raw = decoding.read_bytes(at_home(path), MOST_BYTES)
     if workbooks.is_workbook(raw):
         found, sheet = workbooks.sheet_rows(raw, sheet)
         separator, notes = "", [f"Excel, sheet {sheet!r}"]
     elif sheet is not None:
-        raise InputError("it is not an Excel workbook, so it has no sheets. Leave out --sheet.")
+        raise Question(
+            "it is not an Excel workbook, so it has no sheets. Leave out --sheet.",
+            [Answer("this is the file that was meant", {"sheet": None})],
+        )
     else:
         text, encoding = decoding.decode(raw, encoding)
         found, separator = delimited.split(text)
@@ -72,11 +84,11 @@ def read_table(
     if not body:
         raise InputError("it has a header, but no rows under it.")
     table = _as_columns(header, body, separator)
-    table.notes, table.decimal = notes, _DECIMAL_MARKS[decimal]
+    table.notes, table.decimal = notes, mark
     return table
 
 
-def frame_as_table(frame: "pd.DataFrame") -> Table:
+def frame_as_table(frame: "pd.DataFrame", decimal: str | None = None) -> Table:
     """A pandas table as if it were read from a file. A named index counts among its columns."""
     if not 0 < len(frame) <= MOST_ROWS:
         raise InputError(f"it has {len(frame):,} rows, but must have from 1 to {MOST_ROWS:,}.")
@@ -85,7 +97,13 @@ def frame_as_table(frame: "pd.DataFrame") -> Table:
     plain = frame.astype(object).where(frame.notna(), None)
     columns = [[workbooks.cell_text(value) for value in column] for _, column in plain.items()]
     header = [cells.clean(str(name)) for name in frame.columns]
-    return Table(header, columns, list(range(1, len(frame) + 1)))
+    return Table(header, columns, list(range(1, len(frame) + 1)), decimal=_mark(decimal))
+
+
+def _mark(decimal: str | None) -> str | None:
+    if decimal not in _DECIMAL_MARKS:
+        raise InputError(f"decimal is {decimal!r}, but it must be point or comma.")
+    return _DECIMAL_MARKS[decimal]
 
 
 def _filled_rows(found: Iterable[Row]) -> list[Row]:
@@ -149,7 +167,7 @@ def _body(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
         first = next(text for text in row if text)
         is_prose = " " in first and not any(map(cells.is_value, row))
         is_alone = _filled(row) == 1 < _filled(header) and not cells.is_value(first)
-        return cells.key(first) in _SUMMARIES or (is_prose and len(row) < len(header)) or is_alone
+        return cells.is_summary(first) or (is_prose and len(row) < len(header)) or is_alone
 
     comments = {number for number, row in rows if _COMMENT.match(row[0])}
     if 2 * len(comments) > len(rows):  # Then they are labels, such as #1.
@@ -160,8 +178,7 @@ def _body(rows: list[Row], header: list[str], notes: list[str]) -> list[Row]:
     while len(kept) > 1 and is_footnote(kept[-1][1]):
         kept.pop()
     if left_out := sorted({number for number, _ in rows} - {number for number, _ in kept}):
-        listed = ", ".join(map(str, left_out[:5])) + (" and more" if left_out[5:] else "")
-        notes.append(f"no data in row {listed}")
+        notes.append(f"no data in row {listed(left_out)}")
     return kept
 
 

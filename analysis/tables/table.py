@@ -1,6 +1,7 @@
 """A table of text cells that knows where each came from, and how to read them as numbers."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,16 @@ import numpy as np
 
 from bruchid.abm.errors import InputError
 from bruchid.analysis.tables import cells
+from bruchid.analysis.tables.questions import Answer, Question
 from bruchid.analysis.tables.workbooks import Number
 
 _SWITCHES = {"true": True, "false": False}
+
+
+def listed(things: Iterable[object]) -> str:
+    """The first few rows or names, for a message."""
+    texts = [str(thing) for thing in things]
+    return ", ".join(texts[:5]) + (" and more" if texts[5:] else "")
 
 
 @dataclass
@@ -33,6 +41,30 @@ class Table:
         columns = [[column[place] for place in places] for column in self.columns]
         return replace(self, columns=columns, rows=[self.rows[place] for place in places])
 
+    def adding(self, heading: str, texts: list[str]) -> "Table":
+        return replace(self, header=[*self.header, heading], columns=[*self.columns, texts])
+
+    def replacing(self, column: int, texts: list[str]) -> "Table":
+        return replace(self, columns=[*self.columns[:column], texts, *self.columns[column + 1 :]])
+
+    def without_codes(self, codes: Sequence[str], columns: Iterable[int]) -> "Table":
+        """With NA for these codes of a missing value. The code -999 also matches -999.0."""
+        words = {cells.clean(code).casefold() for code in codes}
+        numbers = {cells.number(word, self.decimal or ".") for word in words} - {None}
+
+        def is_code(text: str) -> bool:
+            marks = "." if isinstance(text, Number) else self.decimal or ".,"
+            return text.casefold() in words or any(cells.number(text, m) in numbers for m in marks)
+
+        table, found = self, 0
+        for column in columns:
+            texts = self.columns[column]
+            coded = {text for text in set(texts) if is_code(text)}
+            found += sum(text in coded for text in texts)
+            table = table.replacing(column, ["NA" if text in coded else text for text in texts])
+        table.notes.append(f"{' or '.join(codes)} taken as missing in {found:,} cell(s)")
+        return table
+
     def find(self, name: str) -> int | None:
         """The column of this name, as written or else in any case and punctuation."""
         for spelling in (cells.clean, cells.key):
@@ -48,12 +80,19 @@ class Table:
 
     def numbers(self, column: int) -> np.ndarray:
         """The column as finite numbers, with NaN where a cell is blank or says NA."""
+        for place in self.unreadable(column):
+            raise self.error(place, column, "which is not a number. Correct it, or write NA.")
         readings = self._readings(column)
-        for place, text in enumerate(self.columns[column]):
-            reading = readings[text]
-            if not cells.is_missing(text) and (reading is None or math.isinf(reading)):
-                raise self.error(place, column, "which is not a number. Correct it, or write NA.")
         return np.array([readings[text] for text in self.columns[column]], dtype=float)
+
+    def unreadable(self, column: int) -> list[int]:
+        """The places of the cells that are neither a finite number nor missing."""
+        faulty = {
+            text
+            for text, reading in self._readings(column).items()
+            if not cells.is_missing(text) and (reading is None or math.isinf(reading))
+        }
+        return [place for place, text in enumerate(self.columns[column]) if text in faulty]
 
     def values(self, column: int) -> list[Any]:
         """Each cell as None if it is missing, or else a bool, an int, a float or its text."""
@@ -106,11 +145,15 @@ class Table:
         elif self.separator == ";" and not among_whole_numbers:
             return ","
         place = next(i for i, text in enumerate(self.columns[column]) if text in doubtful)
-        raise self.error(
+        error = self.error(
             place,
             column,
             "where the mark may part decimals or thousands. "
             "Name the decimal mark, with --decimal point or --decimal comma.",
+        )
+        marks = ("point", "comma")
+        raise Question(
+            str(error), [Answer(f"the decimal mark is a {m}", {"decimal": m}) for m in marks]
         )
 
     @cached_property

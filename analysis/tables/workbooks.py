@@ -9,9 +9,10 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.errors import InputError
 from bruchid.analysis.tables.cells import clean, is_value
 from bruchid.analysis.tables.delimited import Row
+from bruchid.analysis.tables.questions import Answer, Question, misnamed
 
 MOST_UNPACKED_BYTES = 100_000_000
 
@@ -42,7 +43,7 @@ def sheet_rows(raw: bytes, sheet: str | None) -> tuple[Iterator[Row], str]:
         sheet = _only_table(sheets)
     names = {name.casefold(): name for name in sheets}
     if sheet.casefold() not in names:
-        raise unknown_name("sheet", sheet, sheets)
+        raise misnamed("sheet", sheet, sheets, lambda meant: {"sheet": meant})
     return _rows(sheets, names[sheet.casefold()]), names[sheet.casefold()]
 
 
@@ -55,7 +56,10 @@ def _only_table(sheets: Sheets) -> str:
     sizes = {name: rows_of_numbers(name) for name in sheets}
     tables = [name for name, size in sizes.items() if size > 3]
     if len(tables) > 1:
-        raise InputError(f"it has tables on the sheets {', '.join(tables)}. Name one with --sheet.")
+        raise Question(
+            f"it has tables on the sheets {', '.join(tables)}. Name one with --sheet.",
+            [Answer(f"the sheet is {name!r}", {"sheet": name}) for name in tables],
+        )
     return max(sizes, key=lambda name: sizes[name])
 
 

@@ -30,15 +30,6 @@ KEPT_AS = {
 }
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_text(text, system="ricker", **options):
-        (tmp_path / "cage.csv").write_text(text + "\n")
-        return read_counts(tmp_path / "cage.csv", load(system) if system else None, **options)
-
-    return read_text
-
-
 def rows_of(counts):
     return counts.table.drop(columns="replicate").to_numpy().tolist()
 
@@ -105,7 +96,7 @@ def test_our_own_census_is_read_as_it_is(tmp_path):
         ("step,hosts\n0,4\n1,-3", "row 3: hosts is '-3', but a count cannot be negative"),
         ("step,hosts\n0,4\n1,5\n\n1,6", "row 5 repeats the time of row 3"),
         ("day,hosts\n0,4\n10,5\n20,6\n27,7\n37,8", "row 5: day is '27', which is 7 after"),
-        ("date,hosts\n2024-01-01,4\n2024-01-08,5\n2024-01-15,5\n2024-01-23,6", "row 5.*8 after"),
+        ("date,hosts\n2024-01-01,4\n2024-01-08,5\n2024-01-15,5\n2024-01-25,6", "row 5.*10 after"),
         ("date,hosts\n2024-01-01,4\n2024-02-30,5\n2024-03-01,5", "row 3.*no date"),
         ("step,hosts\n0,4\n,5", "row 3.*needs a time"),
         ("step,live hosts,dead hosts\n0,10,0\n1,3,2", "row 3.*fewer than the 10 alive"),

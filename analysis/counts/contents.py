@@ -1,0 +1,94 @@
+"""Recognising what a column holds from its cells.
+
+`groups` numbers each row's cage, or its cage and species, so that series are judged apart.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bruchid.analysis.tables import cells
+
+_SAMPLE = 200
+_CLOCK_TIME = re.compile(r"\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
+
+
+def filled(texts: Sequence[str]) -> list[str]:
+    return [text for text in texts if not cells.is_missing(text)]
+
+
+def rough_numbers(texts: Sequence[str]) -> np.ndarray:
+    """Under either decimal mark, and NaN for all else. Good for judging a column, not for use."""
+
+    def reading(text: str) -> float | None:
+        number = cells.number(text, ".")
+        number = cells.number(text, ",") if number is None else number
+        return number if number is not None and abs(number) < 1e100 else None
+
+    readings = {text: reading(text) for text in set(texts)}
+    return np.array([readings[text] for text in texts], float)
+
+
+def is_numeric(texts: Sequence[str]) -> bool:
+    """Mostly numbers, so that a slip of the pen is reported and does not hide the column."""
+    sample = filled(texts)[:_SAMPLE]
+    numbers = sum(any(cells.number(text, mark) is not None for mark in ".,") for text in sample)
+    return 2 * numbers > len(sample)
+
+
+def has_digits(texts: Sequence[str]) -> bool:
+    """Whether most cells could be a time of some kind. The hour of the day is none."""
+    sample = filled(texts)[:_SAMPLE]
+    digits = sum(bool(re.search(r"\d", t)) and not _CLOCK_TIME.fullmatch(t) for t in sample)
+    return 2 * digits > len(sample)
+
+
+def is_constant(texts: Sequence[str], groups: np.ndarray) -> bool:
+    """The same all through each group, as a treatment is. One repeat is too few to tell."""
+    first: dict[int, str] = {}
+    repeats = -len(set(groups.tolist()))
+    for group, text in zip(groups.tolist(), texts, strict=True):
+        if not cells.is_missing(text):
+            if first.setdefault(group, text) != text:
+                return False
+            repeats += 1
+    return repeats >= 2
+
+
+def rises(texts: Sequence[str], groups: np.ndarray, *, evenly: bool) -> bool:
+    """Whether the numbers mostly go up from row to row, as a time or a running number does."""
+    changes = pd.Series(rough_numbers(texts)).groupby(groups).diff().dropna()
+    if len(changes) < 3 or (usual := changes.median()) <= 0:
+        return False
+    regular = (changes - usual).abs() <= 0.01 * usual if evenly else changes > 0
+    return bool(regular.mean() >= (0.7 if len(changes) > 5 else 1))
+
+
+def numbers_the_rows(texts: Sequence[str]) -> bool:
+    opening = list(texts[:50])
+    return len(opening) > 2 and any(
+        opening == [str(first + row) for row in range(len(opening))] for first in (0, 1)
+    )
+
+
+def groups_of(columns: Sequence[Sequence[str]], rows: int) -> np.ndarray:
+    """A number for each mix of labels. A blank repeats the label above."""
+    groups = np.zeros(rows, np.int64)
+    for texts in columns:
+        codes = pd.factorize(np.array([text.casefold() for text in filled_down(texts)], object))[0]
+        groups = pd.factorize(groups * rows + codes)[0]
+    return groups
+
+
+def repeats(columns: Sequence[Sequence[str]], rows: int) -> int:
+    """How many rows have the same labels as an earlier one."""
+    return rows - 1 - int(groups_of(columns, rows).max())
+
+
+def filled_down(texts: Sequence[str]) -> list[str]:
+    whole = list(texts)
+    for place in range(1, len(whole)):
+        whole[place] = whole[place] or whole[place - 1]
+    return whole

@@ -1,0 +1,88 @@
+"""Dates and numbered labels, as they are written in a time column."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+from itertools import pairwise
+
+from bruchid.analysis.counts import contents
+from bruchid.analysis.tables import cells
+
+_CLOCK = re.compile(r"[T ]+\d{1,2}:\d\d.*|^[A-Za-z]{3,6}day,? |(?<=\d)(?:st|nd|rd|th)\b")
+_UNAMBIGUOUS = (
+    *("%Y %m %d", "%Y %b %d", "%Y %B %d", "%d %b %Y", "%d %B %Y"),
+    *("%b %d %Y", "%B %d %Y", "%d %b %y"),
+)
+_YEARLESS = ("%d %b", "%d %B", "%b %d", "%B %d")
+_WITH_YEAR = tuple(f"{form} %Y" for form in _YEARLESS)
+_LEAP_YEAR = 2000
+ORDERS = {
+    "": (*_UNAMBIGUOUS, "%Y%m%d", "%Y %m", "%Y %b", "%Y %B", "%b %Y", "%B %Y"),
+    ", with no year": _YEARLESS,
+    ", day first": (*_UNAMBIGUOUS, "%d %m %Y", "%d %m %y"),
+    ", month first": (*_UNAMBIGUOUS, "%m %d %Y", "%m %d %y"),
+}
+_NUMBERED = re.compile(r"([^\W\d]*)[ .-]?(\d+(?:\.\d+)?) ?([^\W\d]*)")
+
+
+def are_numbers(texts: Sequence[str]) -> bool:
+    """Mostly numbers, of which 20240331 is not one."""
+
+    def is_number(text: str) -> bool:
+        packed_date = re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text)
+        return not packed_date and any(cells.number(text, mark) is not None for mark in ".,")
+
+    return 2 * sum(map(is_number, texts[:100])) >= len(texts[:100])
+
+
+def are_dates(texts: Sequence[str]) -> bool:
+    sample = contents.filled(texts)[:20]
+    read = sum(any(dates([text], formats) for formats in ORDERS.values()) for text in sample)
+    return not are_numbers(sample) and 2 * read > len(sample)
+
+
+def dates(texts: Sequence[str], formats: tuple[str, ...]) -> list[date]:
+    """The dates up to the first text that is none."""
+    if formats == _YEARLESS:
+        return _in_one_year(dates([f"{t} {_LEAP_YEAR}" for t in texts], _WITH_YEAR))
+    known: dict[str, date] = {}
+    found = []
+    for text in texts:
+        if text not in known:
+            parts = re.findall(r"\d+|[A-Za-z]+", _CLOCK.sub("", text).replace("Sept ", "Sep "))
+            for form in formats:
+                try:
+                    known[text] = datetime.strptime(" ".join(parts), form).date()
+                    break
+                except ValueError:
+                    continue
+            else:
+                break
+        found.append(known[text])
+    return found
+
+
+def _in_one_year(days: list[date]) -> list[date]:
+    """Each in the year that puts it nearest the one before; none, if they then span a year."""
+    if not days:
+        return []
+    years = [0]
+    for before, day in pairwise(days):
+        years.append(years[-1] + round((before - day).days / 366))
+    leap_days = [
+        year for year, day in zip(years, days, strict=True) if day.strftime("%m%d") == "0229"
+    ]
+    if max(years) - min(years) > 1 or len(set(leap_days)) > 1:
+        return []
+    first = _LEAP_YEAR - leap_days[0] if leap_days else _LEAP_YEAR + 2
+    dated = [day.replace(year=first + year) for year, day in zip(years, days, strict=True)]
+    return dated if (max(dated) - min(dated)).days < 365 else []
+
+
+def numbered(texts: Sequence[str]) -> list[float] | None:
+    """The numbers of F1, F2 or of 1 day, 8 days, if every cell has the same word."""
+    found = [match for text in texts if (match := _NUMBERED.fullmatch(text))]
+    words = {(match[1] + match[3]).casefold().removesuffix("s") for match in found}
+    if len(found) < len(texts) or len(words) != 1 or words == {""}:
+        return None
+    return [float(match[2]) for match in found]
