@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from bruchid.abm.errors import InputError
-from bruchid.app import terminal
+from bruchid.app import offering, terminal
 
 if TYPE_CHECKING:
     from bruchid.abm.definition.scenario import Scenario
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 class ScaleName(StrEnum):
     sqrt = "sqrt"
     log = "log"
+
+
+class UnevenName(StrEnum):
+    gap = "gap"
+    step = "step"
 
 
 Columns = Annotated[
@@ -33,6 +38,13 @@ Only = Annotated[
     list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows; repeatable.")
 ]
 Interval = Annotated[float | None, Option(help="A step's length, in the time column's unit.")]
+Uneven = Annotated[
+    UnevenName | None, Option(help="What to take an interval for, if it fits no step.")
+]
+Missing = Annotated[
+    list[str] | None,
+    Option(metavar="CODE", help="What marks a missing count, such as -999; repeatable."),
+]
 AverageRepeats = Annotated[
     bool, Option("--average-repeats", help="Average counts of one cage at one time.")
 ]
@@ -50,19 +62,20 @@ def reading_options(
     asked = {"columns": _pairs(columns, "--column", "hosts=Weevils")}
     asked |= {"only": _pairs(only, "--only", "treatment=control"), **others}
     return {
-        name: value
+        name: value.value if isinstance(value, StrEnum) else value
         for name, value in asked.items()
-        if value is not False and value not in (None, {})
+        if value is not False and value not in (None, {}, [], ())
     }
 
 
 def read_and_tell(
-    file: str, scenario: Scenario | None, reading: dict[str, Any], *, json: bool
+    context: Context, file: str, scenario: Scenario | None, reading: dict[str, Any], *, json: bool
 ) -> Counts:
     """Read the counts, and say at once how, so that a later error can be understood."""
-    from bruchid.analysis.counts.reading import read_counts
+    from bruchid.analysis.counts.reading import read_or_ask
 
-    counts = read_counts(file, scenario, **reading)
+    with offering.whole_commands(context, reading):
+        counts = read_or_ask(file, scenario, reading, needs_pairs=True)
     (terminal.tell if json else terminal.say)(f"Read {file}: {'; '.join(counts.notes)}.")
     return counts
 

@@ -4,12 +4,14 @@ from typing import Annotated, Any
 import typer
 
 from bruchid.abm.errors import InputError
+from bruchid.analysis.tables.questions import flag
 from bruchid.app import counting, options, terminal
 
 _SCENARIO_SUFFIXES = (".toml", ".json", ".py")
 
 
 def command(
+    context: typer.Context,
     source: Annotated[
         str,
         typer.Argument(metavar="SCENARIO|FILE", help="A scenario, or counts as CSV, TSV or Excel."),
@@ -28,6 +30,8 @@ def command(
     columns: counting.Columns = None,
     only: counting.Only = None,
     interval: counting.Interval = None,
+    uneven: counting.Uneven = None,
+    missing: counting.Missing = None,
     average_repeats: counting.AverageRepeats = False,
     sheet: counting.Sheet = None,
     decimal: counting.Decimal = None,
@@ -49,6 +53,8 @@ def command(
         columns,
         only,
         interval=interval,
+        uneven=uneven,
+        missing=missing,
         average_repeats=average_repeats,
         sheet=sheet,
         decimal=decimal,
@@ -61,7 +67,7 @@ def command(
         from bruchid.app.reports.fitting import exponent_values, write_exponents
 
         _refuse(of_map | _given(set=changes or None), "a scenario", f"{source} holds counts")
-        counts = counting.read_and_tell(source, None, reading, json=json)
+        counts = counting.read_and_tell(context, source, None, reading, json=json)
         folder = out or result_folder.default_folder("lyapunov", counts.name)
         with result_folder.new_result(folder, overwrite=overwrite) as draft:
             with terminal.progress_bar(counts.name) as bar:
@@ -97,8 +103,7 @@ def _given(**values: Any) -> dict[str, Any]:
 
 def _refuse(misplaced: dict[str, Any], meant_for: str, but: str) -> None:
     for name in misplaced:
-        flag = {"columns": "column"}.get(name, name.replace("_", "-"))
-        raise InputError(f"--{flag} is for {meant_for}, but {but}.")
+        raise InputError(f"{flag(name)} is for {meant_for}, but {but}.")
 
 
 def _holds_counts(source: str) -> bool:
