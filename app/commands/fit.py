@@ -7,6 +7,7 @@ from bruchid.app import counting, options, terminal
 
 
 def command(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Counts, as CSV, TSV or Excel.")],
     system: Annotated[
         str, typer.Option(metavar="NAME", help="A preset, such as two-wasps, or a scenario file.")
@@ -25,6 +26,8 @@ def command(
     columns: counting.Columns = None,
     only: counting.Only = None,
     interval: counting.Interval = None,
+    uneven: counting.Uneven = None,
+    missing: counting.Missing = None,
     average_repeats: counting.AverageRepeats = False,
     sheet: counting.Sheet = None,
     decimal: counting.Decimal = None,
@@ -45,6 +48,8 @@ def command(
         columns,
         only,
         interval=interval,
+        uneven=uneven,
+        missing=missing,
         average_repeats=average_repeats,
         sheet=sheet,
         decimal=decimal,
@@ -53,7 +58,7 @@ def command(
     fixed = options.assignments(fix, "--fix")
     # It says whether a result's recorded Python may run, and is no parameter.
     scenario = options.scenario_from(system, None, run_python=fixed.pop("run_python", None))
-    counts = counting.read_and_tell(file, scenario, reading, json=json)
+    counts = counting.read_and_tell(context, file, scenario, reading, json=json)
     starts = STARTS if starts is None else starts
     asked: dict = {"scale": scale.value, "fix": fixed, "starts": starts, "bootstrap": bootstrap}
     folder = out or result_folder.default_folder("fit", counts.name)
