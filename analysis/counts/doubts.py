@@ -129,7 +129,7 @@ def about_the_last_row(
 
 
 def _letters(label: str) -> str:
-    """Without case, spaces, punctuation or leading zeros."""
+    """Without case, spaces, punctuation or leading zeros, but with the sign of W+ and W-."""
     parts = re.findall(r"\d+|[^\W\d_]+", cells.key(label))
     spaced = [f"{part.lstrip('0') or 0}." if part.isdecimal() else part for part in parts]
-    return "".join(spaced).removesuffix(".")
+    return "".join(spaced).removesuffix(".") + label[len(label.rstrip("+-")) :]

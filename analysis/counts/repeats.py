@@ -38,9 +38,8 @@ def why_repeated(
     answers.append(Answer("the cage was counted twice", {"average_repeats": True}))
     answers += _only_answers(table, singles[0])[:2] if singles else []
     ways = "; or ".join(f"if {a.meaning}, add {spelled(**a.options)}" for a in answers[:3])
-    return Question(
-        f"row {second} repeats the time of row {first}. Correct it; or {ways}.", answers
-    )
+    mend = "Correct it" if dividers or roles.replicate else "Correct it, or add a column of cages"
+    return Question(f"row {second} repeats the time of row {first}. {mend}; or {ways}.", answers)
 
 
 def _which_species(table: Table, labels: int, counts: int, chosen: Iterable[str]) -> Question:

@@ -73,7 +73,8 @@ def replicates(table: Table, columns: list[int]) -> np.ndarray:
     if all(label.isdecimal() and len(label) < 18 for label in labels):
         return np.array([int(label) for label in labels])
     spellings: dict[str, str] = {}
-    return np.array([spellings.setdefault(label.casefold(), label) for label in labels], object)
+    same = {label: " ".join(label.casefold().split()).removesuffix(".") for label in set(labels)}
+    return np.array([spellings.setdefault(same[label], label) for label in labels], object)
 
 
 def _keep(table: Table, name: str, wanted: object, warnings: list[str]) -> Table:

@@ -3,7 +3,8 @@
 import re
 from dataclasses import replace
 
-from bruchid.analysis.counts import contents
+from bruchid.analysis.counts import contents, headings
+from bruchid.analysis.counts.roles import Species
 from bruchid.analysis.tables.table import Table
 
 _OF_A_CAGE = re.compile(
@@ -13,7 +14,7 @@ _OF_A_CAGE = re.compile(
 )
 
 
-def stacked(table: Table) -> Table:
+def stacked(table: Table, species: Species) -> Table:
     """The table itself, unless headings such as 'Cage 1' or 'wasps, jar B' name several cages."""
     places: dict[tuple[str, str], int] = {}
     for place, heading in enumerate(table.header):
@@ -24,10 +25,12 @@ def stacked(table: Table) -> Table:
                 return table
             places[key] = place
     cages, kinds = (list(dict.fromkeys(part)) for part in zip(*places or [("", "")], strict=True))
-    if len(cages) < 2:
+    shared = [place for place in range(len(table.header)) if place not in places.values()]
+    # Counts that stand in a column of their own would be copied into every cage.
+    counted_apart = any(headings.names_insect(table.header[place], species) for place in shared)
+    if len(cages) < 2 or counted_apart or not any(map(headings.may_be_counts, kinds)):
         return table
 
-    shared = [place for place in range(len(table.header)) if place not in places.values()]
     columns = [[cage for cage in cages for _ in table.rows]]
     columns += [table.columns[place] * len(cages) for place in shared]
     for kind in kinds:

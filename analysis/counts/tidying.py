@@ -104,7 +104,7 @@ def _censuses(
     has_cages = headings.role_columns("replicate", table.header, range(len(table.header)))
     names_columns = any(table.find(chosen[role]) is not None for role in {*chosen} - {"time"})
     if species and not has_cages and not names_columns:
-        table = stacked(table)
+        table = stacked(table, species)
     roles = find_roles(table, species, chosen, warnings, repeats_expected=averages)
     if codes := options.get("missing"):
         table = table.without_codes(codes, {*range(len(table.header))} - {*roles.keys})

@@ -9,6 +9,7 @@ from bruchid.analysis.tables import cells
 from bruchid.analysis.tables.table import Table
 
 _DAYS_IN = {"day": 1.0, "week": 7.0}
+_FIRST_SERIAL = 10_000  # A spreadsheet keeps a date as the days since 1900.
 
 
 def steps_of_rows(table: Table, replicates: np.ndarray) -> Steps:
@@ -42,6 +43,8 @@ def steps_of(
     if found.interval == 1 and np.all(times == np.round(times)) and abs(times).max() < MOST_STEPS:
         found.steps = times.astype(np.int64)
     units = [_DAYS_IN[word] for word in headings.words(heading) if word in _DAYS_IN]
+    if "date" in headings.words(heading) and times.min() > _FIRST_SERIAL:
+        units = [1.0]
     found.days = found.interval * units[0] if units else None
     found.notes.insert(0, f"time from {heading!r}, {found.interval:g} to a step")
     return found

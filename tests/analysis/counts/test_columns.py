@@ -21,6 +21,8 @@ ONE_SERIES = {
     "a constant generation": census("Generation,Day,hosts", "1,{t},{h}", DAYS),
     "weekdays": census("Day,Date,hosts", "Monday,{t:%Y-%m-%d},{h}", WEEKLY),
     "the hour": census("Time,Sampled,hosts", "9:{n:02},{t:%Y-%m-%d},{h}", WEEKLY),
+    "each box's warmth": census("Day,Tribolium,Box 1 temp,Box 2 temp", "{t},{h},{w},{n}"),
+    "each jar's food": census("Day,hosts,Jar 1 beans,Jar 2 beans", "{t},{h},{w},{n}"),
     "a line number": census("Line,Day,hosts", "{n},{t},{h}", DAYS),
     "a foreign time": census("Tag,Käfer", "{t},{h}", DAYS),
     "a wordy time": census("Days after release,Tribolium", "{t},{h}", DAYS),

@@ -36,6 +36,7 @@ def test_a_likely_slip_is_named(read, text, named):
     [
         WIDE,
         LONG,
+        NAMED.replace("south,3", "South.,3"),
         WIDE + "\n8,200,0",
         WIDE + "\nTotal,1630,238",
         NAMED.replace("\nsouth,0", "\nnorth,Total,1630\nsouth,0"),
@@ -46,6 +47,10 @@ def test_a_likely_slip_is_named(read, text, named):
 )
 def test_a_sound_file_has_no_warning(read, text):
     assert read(text).warnings == ()
+
+
+def test_treatments_that_differ_by_a_sign_are_no_slip(read):
+    assert not read(cages(**{"W+": range(8), "W-": range(8)}), only={"cage": "W+"}).warnings
 
 
 def test_a_row_that_only_leaves_out_for_a_slip_is_named(read):

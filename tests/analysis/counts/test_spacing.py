@@ -31,6 +31,10 @@ def test_a_census_near_its_step_is_on_time_and_that_is_said(read, days, step, st
     assert any("taken as on time (row" in note for note in counts.notes)
 
 
+def test_a_spreadsheets_serial_dates_are_days(read):
+    assert read(census("Date,hosts", "{t},{h}", range(45_296, 45_400, 10))).step_days == 10
+
+
 def test_a_weekend_without_a_daily_census_is_a_gap(read):
     days = [0, 1, 2, 3, 4, 7, 8, 9]
     assert read(on_days(days)).table["step"].tolist() == days
