@@ -5,9 +5,11 @@ Neither checks its bounds, so the array that is written needs `LANES` spare plac
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+
+from bruchid.abm.compiling import intrinsic_for
 
 LANES = 8
 
@@ -15,10 +17,18 @@ _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
 _BYTES = ir.VectorType(_BYTE, LANES)
 
 
-@intrinsic
-def fill_lanes(_: Any, array: Any, start: Any, value: Any) -> Any:
-    """array[start : start + LANES] = value"""
+def _fill(array: np.ndarray, start: int, value: Any) -> None:
+    array[start : start + LANES] = value
 
+
+def _list_zeros(flags: np.ndarray, first: int, rows: np.ndarray, start: int) -> np.uint64:
+    zeros = int(first) + np.flatnonzero(flags[first : first + LANES] == 0)
+    rows[start : start + zeros.size] = zeros
+    return np.uint64(zeros.size)
+
+
+@intrinsic_for(_fill)
+def fill_lanes(_: Any, array: Any, start: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         lanes = _splat(builder, arguments[2])
         place = _address(context, builder, array, arguments[0], arguments[1], lanes.type)
@@ -27,7 +37,7 @@ def fill_lanes(_: Any, array: Any, start: Any, value: Any) -> Any:
     return (types.void(array, types.uint64, array.dtype), build) if array.layout == "C" else None
 
 
-@intrinsic
+@intrinsic_for(_list_zeros)
 def list_zero_lanes(_: Any, flags: Any, first: Any, rows: Any, start: Any) -> Any:
     """List at rows[start:] which of `LANES` bytes from flags[first] are 0, and return how many."""
 

@@ -8,19 +8,19 @@ import inspect
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, Literal, NamedTuple, get_args, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, get_args, get_origin
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from bruchid.abm.compiling import c_function, inline_kernel, kernel
+from bruchid.abm.compiling import JIT_IS_OFF, c_function, inline_kernel, intrinsic_for, kernel
 from bruchid.abm.definition.parameters import Parameters
 from bruchid.abm.definition.system import System
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.without_jit import interpreted, records
 
 # No exception can leave a function called by address. A map that checks itself, as a user's does,
 # writes this as its first number instead, and the calling kernel raises MapFault.
@@ -86,10 +86,33 @@ def map_address(system: System) -> int:
 def _compile(function: Callable[..., None], *names: tuple[str, ...]) -> Any:
     # The caller always passes all six; under the C convention a callee may ignore the last ones.
     taken = len(inspect.signature(function).parameters)
+    if JIT_IS_OFF:
+        return _PlainMap(function, taken, names)
     return c_function(function, types.void(*argument_types(*names)[:taken]))
 
 
-@intrinsic
+class _PlainMap:
+    """A map that Python runs. Its address is its key in `made`."""
+
+    made: ClassVar[dict[int, "_PlainMap"]] = {}
+
+    def __init__(
+        self, function: Callable[..., None], taken: int, names: Sequence[Sequence[str]]
+    ) -> None:
+        self._function, self._taken = interpreted(function), taken
+        self._records = [record_type(fields) for fields in names]
+        self.address = id(self)
+        self.made[self.address] = self
+
+    def __call__(self, now: np.ndarray, after: np.ndarray, *values: np.ndarray) -> None:
+        p, hosts, wasps = (
+            records(rows.reshape(-1).view(record))
+            for rows, record in zip(values, self._records, strict=False)
+        )
+        self._function(*(now, after, p[0], hosts, wasps, values[-1])[: self._taken])
+
+
+@intrinsic_for(lambda address, *arrays: _PlainMap.made[address](*arrays))
 def _call(typing_context: Any, address: Any, *arrays: Any) -> Any:
     """Call the map at `address`, presenting rows of floats as the records that it expects."""
     packed = types.StarArgTuple.from_types(arrays)

@@ -11,14 +11,17 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from bruchid.abm.compiling import JIT_IS_OFF
 from bruchid.abm.definition.system import System
 from bruchid.abm.errors import unknown_name
+from bruchid.abm.machine.without_jit import interpreted, records
 from bruchid.abm.state import maps
 from bruchid.scenarios.own.definition import METHODS
 from bruchid.scenarios.own.source import Mistake, Source
 
 _ARGUMENTS = "now, after, p, hosts, wasps, table"
 _FAULT = maps.FAULT
+_MUST_NOT_RETURN = "map returns a value, but it must write the next state into `after`."
 
 # Never cached, and unlike our own kernels it checks every index.
 _compile = numba.njit(boundscheck=True, nogil=True, error_model="numpy")
@@ -39,6 +42,9 @@ def checked_map(source: Source, system: type[System]) -> Callable[..., None]:
     if not 3 <= taken <= 6:
         reason = f"map must be a plain method of (self, {_ARGUMENTS}), or of all up to p."
         raise source.mistake(source.line_of("map"), reason)
+    first, end = 1 - skipped, 1 + taken
+    if JIT_IS_OFF:
+        return _uncompiled(source, written, slice(first, end))
     fields = (maps.scalar_names(system.Parameters), system.host_traits, system.wasp_traits)
     signature = (numba.none,) * skipped + maps.argument_types(*fields)[:taken]
     compiled = _compile(written)
@@ -49,16 +55,13 @@ def checked_map(source: Source, system: type[System]) -> Callable[..., None]:
     except Exception as error:
         raise _explain_refusal(source, system, written, error) from error
     if compiled.nopython_signatures[0].return_type != numba.none:
-        reason = "map returns a value, but it must write the next state into `after`."
-        raise source.mistake(written.__code__.co_firstlineno, reason)
-    first, end = 1 - skipped, 1 + taken
+        raise source.mistake(written.__code__.co_firstlineno, _MUST_NOT_RETURN)
 
     def find_line(now: np.ndarray, p: Any, hosts: Any, wasps: Any, table: np.ndarray) -> None:
         """Compiled code keeps no lines, so make the same call in Python."""
-        records = [np.array(rows).view(np.recarray) for rows in ([p], hosts, wasps)]
-        given = (None, now.copy(), np.zeros_like(now), records[0][0], *records[1:], table)
-        state = np.array2string(now, precision=4, threshold=12, separator=", ")
-        when = f"in the map, from the state {state}: "
+        values, *traits = (records(np.array(rows)) for rows in ([p], hosts, wasps))
+        given = (None, now.copy(), np.zeros_like(now), values[0], *traits, table)
+        when = _when(now)
         mistake = source.mistake(source.line_of("map"), f"{when}the compiled code raised an error.")
         try:
             with np.errstate(all="ignore"):
@@ -88,6 +91,25 @@ def checked_map(source: Source, system: type[System]) -> Callable[..., None]:
     # It holds the user's code, so it must stay out of the cache of Bruchid's own kernels.
     guarded.__module__ = system.__module__
     return guarded
+
+
+def _uncompiled(source: Source, written: Callable[..., Any], taken: slice) -> Callable[..., None]:
+    plain = interpreted(written)
+
+    def guarded(now: Any, after: Any, p: Any, hosts: Any, wasps: Any, table: Any) -> None:
+        try:
+            returned = plain(*(None, now, after, p, hosts, wasps, table)[taken])
+        except Exception as error:
+            raise maps.MapFault(str(source.blame(error, "map", when=_when(now)))) from error
+        if returned is not None:
+            raise source.mistake(written.__code__.co_firstlineno, _MUST_NOT_RETURN)
+
+    return guarded
+
+
+def _when(now: np.ndarray) -> str:
+    state = np.array2string(now, precision=4, threshold=12, separator=", ")
+    return f"in the map, from the state {state}: "
 
 
 def _explain_refusal(

@@ -1,0 +1,1 @@
+"""The machine that Bruchid runs on: its paths, limits, signals, caches and installed code."""

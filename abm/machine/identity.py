@@ -1,0 +1,41 @@
+"""Which code this is. Many states of the source share a version, so a hash tells them apart."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+VERSION = "0.2.0"
+
+_COMPUTING_PACKAGES = ("abm", "analysis", "scenarios")
+_LABELS = {"bruchid": "Bruchid", "source": "source hash", "numpy": "NumPy"}
+
+
+def source_hash(root: Path) -> str:
+    """The same for a clone and for its wheel, wherever they lie and whatever ends their lines."""
+    files = (path for package in _COMPUTING_PACKAGES for path in (root / package).rglob("*.py"))
+    # An editor's lock files and copies cannot be imported.
+    modules = {p.relative_to(root).as_posix(): p for p in files if p.stem.isidentifier()}
+    digest = hashlib.sha256()
+    for name, path in sorted(modules.items()):
+        digest.update(b"%s\0%s\0" % (name.encode(), path.read_bytes().replace(b"\r\n", b"\n")))
+    return digest.hexdigest()[:16]
+
+
+# Taken on import, as the files may change under a running process. NumPy counts because its
+# generators may draw other numbers in another release.
+IDENTITY = {
+    "bruchid": VERSION,
+    "source": source_hash(Path(__file__).parents[2]),
+    "numpy": np.__version__,
+}
+
+
+def difference(theirs: Mapping[str, Any]) -> str:
+    """The first thing in which other code differs from this, in words; empty if it is the same."""
+    for key, ours in IDENTITY.items():
+        if theirs.get(key) != ours:
+            return f"{_LABELS[key]} {theirs.get(key) or 'unknown'}, not {ours}"
+    return ""
