@@ -7,9 +7,8 @@ and none for each egg. Row 0 of `index` has the bits, 64 to a word; row 1 the on
 from typing import Any
 
 import numpy as np
-from numba.extending import intrinsic
 
-from bruchid.abm.compiling import borrowing_kernel, inline_kernel
+from bruchid.abm.compiling import borrowing_kernel, inline_kernel, intrinsic_for
 
 WORD = 64
 
@@ -21,7 +20,7 @@ _PLACE_IN_BYTE = np.array(
 )
 
 
-@intrinsic
+@intrinsic_for(lambda word: np.uint64(word.bit_count()))
 def _ones(typing_context: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.ctpop(values[0])
