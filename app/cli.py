@@ -5,12 +5,12 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib import metadata
 from typing import Annotated, NoReturn
 
 import typer
 
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.signals import stopping_cleanly
 from bruchid.app import commands
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
     try:
-        _build()(arguments, prog_name="bruchid")
+        with stopping_cleanly():
+            _build()(arguments, prog_name="bruchid")
     except InputError as error:
         _fail(str(error))
     except MemoryError:
@@ -56,7 +57,9 @@ def _build() -> typer.Typer:
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"bruchid {metadata.version('bruchid')}")
+        from bruchid.abm.machine.identity import VERSION
+
+        print(f"bruchid {VERSION}")
         raise typer.Exit()
 
 

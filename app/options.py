@@ -10,9 +10,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import user_path
 from bruchid.app import terminal
 
 if TYPE_CHECKING:
@@ -32,6 +33,14 @@ class FigureFormat(StrEnum):
     pdf = "pdf"
 
 
+def path(text: str) -> Path:
+    """The parser of an option that names a file. A shell leaves the `~` in --out=~/name alone."""
+    try:
+        return user_path(text)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
+
+
 Source = Annotated[
     str, Argument(metavar="SCENARIO", help="A preset, a TOML or Python file, or a run.json.")
 ]
@@ -48,7 +57,9 @@ Replicates = Annotated[int | None, Option(help="Independent runs.")]
 Seed = Annotated[int | None, Option(help="Without it, one is drawn, printed and recorded.")]
 Jobs = Annotated[int | None, Option(help="Cores to use; all by default. Never changes a result.")]
 Engine = Annotated[EngineName | None, Option(help="Individuals, or the deterministic map.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder; by default in runs/.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", parser=path, help="The result folder; by default in runs/.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a result that is in --out.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else, to stdout.")]
 Format = Annotated[

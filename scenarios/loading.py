@@ -12,6 +12,7 @@ from typing import Any
 from bruchid.abm.definition.scenario import FORMAT, Scenario
 from bruchid.abm.definition.system import System
 from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.machine.paths import readable, user_path
 from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.catalogue import preset_files, system_named
 from bruchid.scenarios.own.source import Mistake, Source
@@ -39,7 +40,7 @@ def load(source: str | Path, /, *, run_python: bool = False, **changes: Any) -> 
         with _naming(path):
             name, entries = read_entries(path)
             allowed = run_python or path.suffix.lower() == ".toml"
-            scenario = from_entries(entries, name, path.parent, run_python=allowed)
+            scenario = from_entries(entries, readable(name), path.parent, run_python=allowed)
     return scenario.replace(changes) if changes else scenario
 
 
@@ -47,15 +48,15 @@ def locate(source: str | Path) -> Path:
     known = preset_files()
     if isinstance(source, str) and source in known:
         return known[source]
+    path = user_path(source)
     try:
-        path = Path(source).expanduser()
         if (path / "run.json").is_file():
             return path / "run.json"
         if path.is_dir():
             raise InputError(f"{path} is a folder with no run.json. Name a scenario file.")
         if path.exists():
             return path
-    except (OSError, RuntimeError) as error:
+    except OSError as error:
         raise InputError(f"cannot read {str(source)[:200]}: {error}.") from None
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"there is no file {path}.")
@@ -129,8 +130,13 @@ def from_entries(
 def naming_entries(system: System) -> dict[str, Any]:
     """How a TOML file names a system: a user's by its file, so that later edits to it count."""
     origin = getattr(system, "origin", None)
-    on_disk = isinstance(origin, Source) and Path(origin.path).is_absolute()
+    on_disk = isinstance(origin, Source) and _is_on_disk(Path(origin.path))
     return {"python": origin.path} if origin and on_disk else system.identity()
+
+
+def _is_on_disk(path: Path) -> bool:
+    """A name that is not text is held in its readable form, which leads to no file."""
+    return path.is_absolute() and ("\ufffd" not in str(path) or path.is_file())
 
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:

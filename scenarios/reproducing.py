@@ -81,7 +81,7 @@ def reproduce(
             (n, "figure", i) for n, paper in papers.items() for i in range(len(paper.figures))
         ]
     # Staged life cycles hold the GIL, so the work is shared among processes.
-    workers = 1 if quick else limits.resolve_jobs(jobs)
+    workers = 1 if quick else min(limits.resolve_jobs(jobs), limits.workers_that_fit(0))
     pool = joblib.Parallel(workers, return_as="generator", batch_size=1)
     checked: dict[str, list[Checked]] = {name: [] for name in papers}
     drawn: dict[str, list[Drawn]] = {name: [] for name in papers}

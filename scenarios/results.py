@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from contextlib import suppress
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,13 @@ import pandas as pd
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.ensemble import Ensemble
-from bruchid.abm.ensembles.plan import Plan
+from bruchid.abm.ensembles.plan import Plan, other_code
+from bruchid.abm.ensembles.preflight import Preflight
+from bruchid.abm.ensembles.running import check_same_code, earlier_manifest
 from bruchid.abm.ensembles.schema import Layout
+from bruchid.abm.ensembles.unfinished import finished_part
 from bruchid.abm.errors import InputError, unknown_name
+from bruchid.abm.machine.paths import user_path
 from bruchid.abm.running import result_folder
 from bruchid.scenarios.catalogue import preset_files
 from bruchid.scenarios.loading import MAX_MANIFEST_BYTES, load, manifest_of, read_text
@@ -70,16 +74,49 @@ class SavedResult:
         return {path.stem: path for path in paths if path.suffix in (".csv", ".parquet")}
 
 
+class UnfinishedSweep(SavedResult):
+    """The finished part of a sweep that other code began."""
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return load(self.folder / result_folder.UNFINISHED, run_python=self._run_python)
+
+    @property
+    def tables(self) -> list[str]:
+        kept = {
+            "census": self.manifest.get("census") != "none",
+            "outcomes": True,
+            "predictions": self.manifest.get("engine") == "agents",
+        }
+        return [name for name in kept if kept[name]]
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        raise InputError(f"the sweep in {self.folder} is unfinished, so it has only its tables.")
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise unknown_name(f"table in {self.folder} named", name, self.tables)
+        if "layout" in self.manifest:
+            layout = Layout.recorded(self.manifest)
+        else:  # Release 0.1 recorded the columns only at the end.
+            plan = Plan.recorded(self.scenario, self.manifest)
+            layout = Preflight.of(plan, runs_here=False).layout
+        suffix = "parquet" if self.manifest.get("census") == "parquet" else "csv"
+        return finished_part(self.folder, name, layout, suffix)
+
+
 def open_result(source: str | Path, *, run_python: bool = False) -> SavedResult:
     """Open a result folder, or its run.json, for `.census`, `.table(name)` and `.manifest`.
 
     The tables need no code. The `.scenario` of a user's own system does, and so `run_python`.
+    A sweep that other code left unfinished opens with a warning, and gives its finished part.
     """
     folder = _folder_of(source)
-    path = folder / result_folder.MANIFEST
-    if not path.is_file():
-        refuse_unfinished(folder)
+    is_whole = (folder / result_folder.MANIFEST).is_file()
+    if not (is_whole or result_folder.is_unfinished(folder)):
         raise InputError(f"{folder} is not a result folder: it has no {result_folder.MANIFEST}.")
+    path = folder / ("" if is_whole else result_folder.UNFINISHED) / result_folder.MANIFEST
     try:
         manifest = json.loads(read_text(path, MAX_MANIFEST_BYTES))
         found, _ = manifest["format"], manifest["command"]
@@ -90,7 +127,12 @@ def open_result(source: str | Path, *, run_python: bool = False) -> SavedResult:
             f"{path} has format {found!r}, but this Bruchid reads format {result_folder.FORMAT}. "
             "Upgrade."
         )
-    return SavedResult(folder.absolute(), manifest, run_python)
+    if is_whole:
+        return SavedResult(folder.absolute(), manifest, run_python)
+    if not other_code(manifest):
+        refuse_unfinished(folder)
+    warnings.warn(f"the sweep in {folder} is unfinished: its tables lack runs.", stacklevel=2)
+    return UnfinishedSweep(folder.absolute(), manifest, run_python)
 
 
 def manifest_to_replay(source: str) -> dict[str, Any]:
@@ -113,6 +155,7 @@ def manifest_to_replay(source: str) -> dict[str, Any]:
 
 def refuse_unfinished(folder: Path) -> None:
     if result_folder.is_unfinished(folder) and not (folder / result_folder.MANIFEST).is_file():
+        check_same_code(earlier_manifest(folder), folder)
         raise InputError(
             f"the sweep in {folder} is unfinished. {result_folder.how_to_resume(folder)}"
         )
@@ -132,7 +175,5 @@ def resumable(source: str, out: Path | None) -> tuple[str, Path]:
 
 
 def _folder_of(source: str | Path) -> Path:
-    path = Path(source)
-    with suppress(RuntimeError):  # No such user.
-        path = path.expanduser()
-    return path.parent if path.name == result_folder.MANIFEST else path
+    path = user_path(source)
+    return path.parent if path.name == result_folder.MANIFEST and not path.is_dir() else path

@@ -1,6 +1,7 @@
 """Finished pieces on disk. Each is a zip file, whose checksums show damage from a power cut."""
 
 import json
+import re
 import zipfile
 from pathlib import Path
 
@@ -9,14 +10,15 @@ from bruchid.abm.ensembles.work import Done
 from bruchid.abm.running import result_folder
 
 _FACTS = "facts.json"
+_NAME = re.compile(r"(\d+)\.(\d+)-(\d+)\.(\d+)\.zip")
 
 
 class Checkpoints:
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(exist_ok=True)
         self._folder = folder
 
     def save(self, piece: list[Share], results: list[Done]) -> None:
+        self._folder.mkdir(exist_ok=True)
         facts = [[done.point, done.error, done.eggs, done.stopped] for done in results]
         with (
             result_folder.whole_or_absent(self._path(piece)) as path,
@@ -29,9 +31,25 @@ class Checkpoints:
 
     def holds(self, piece: list[Share]) -> bool:
         """Whether the piece is here and sound. One with a failed point is worth another try."""
+        return self._is_sound(piece) and not any(done.error for done in self.facts(piece))
+
+    def saved(self) -> list[list[Share]]:
+        """The sound pieces in order, each as its first and last run, however the work was cut."""
+        names = filter(None, (_NAME.fullmatch(path.name) for path in self._folder.glob("*")))
+        pieces, reached = [], [-1, -1]
+        for ends in sorted([int(number) for number in name.groups()] for name in names):
+            first, last = ends[:2], ends[2:]
+            piece = [Share(point, {}, range(run, run + 1)) for point, run in (first, last)]
+            # A resume that cut the work otherwise has done some runs twice.
+            if first > reached and self._is_sound(piece):
+                pieces.append(piece)
+                reached = last
+        return pieces
+
+    def _is_sound(self, piece: list[Share]) -> bool:
         try:
             with zipfile.ZipFile(self._path(piece)) as file:
-                return file.testzip() is None and not any(done.error for done in self.facts(piece))
+                return file.testzip() is None and bool(self.facts(piece))
         except (OSError, zipfile.BadZipFile, KeyError, ValueError, EOFError):
             return False
 

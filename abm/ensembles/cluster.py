@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from importlib import metadata
 from typing import Any
 
 from bruchid.abm.ensembles.dispatch import Workers
 from bruchid.abm.ensembles.preflight import Share
 from bruchid.abm.ensembles.work import Done, Job, WorkerDied, run_packed
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine import identity
 
 _SECONDS_TO_CONNECT = 10
 
@@ -38,7 +38,7 @@ def connect(address: str) -> Iterator[Any]:
 def on_cluster(job: Job, client: Any) -> Iterator[Workers]:
     if not hasattr(client, "nthreads"):
         raise InputError(f"client is a {type(client).__name__}, but it must be a Dask Client.")
-    packed, release = job.pack(), metadata.version("bruchid")
+    packed = job.pack()
     under_way: set[Any] = set()
     checked: set[str] = set()
 
@@ -47,7 +47,7 @@ def on_cluster(job: Job, client: Any) -> Iterator[Workers]:
         with _noticing_loss():
             threads = client.nthreads()
             if new := sorted(threads.keys() - checked):
-                _check_releases(client, new, release)
+                _check_code(client, new)
                 checked.update(new)
         return max(sum(threads.values()), 1)
 
@@ -77,8 +77,11 @@ class _Task:
     def __init__(self, packed: bytes, piece: list[Share]) -> None:
         self._arguments = packed, piece
 
-    def __call__(self) -> list[Done]:
-        return run_packed(*self._arguments)
+    def __call__(self) -> list[Done] | OSError:
+        try:
+            return run_packed(*self._arguments)
+        except OSError as error:
+            return error  # Raised, it could not be told from a broken connection.
 
 
 def _result_of(task: Any) -> list[Done]:
@@ -86,9 +89,12 @@ def _result_of(task: Any) -> list[Done]:
 
     with _noticing_loss():
         try:
-            return task.result()
+            answer = task.result()
         except KilledWorker:
             raise WorkerDied("on the cluster") from None
+    if isinstance(answer, OSError):
+        raise OSError(answer.errno, f"on a worker, {answer.strerror or answer}")
+    return answer
 
 
 @contextmanager
@@ -102,9 +108,19 @@ def _noticing_loss() -> Iterator[None]:
         raise ConnectionError(f"the cluster was lost ({str(error)[:200].strip()})") from None
 
 
-def _check_releases(client: Any, workers: list[str], release: str) -> None:
-    found = client.run(metadata.version, "bruchid", workers=workers, on_error="return")
-    for address, theirs in found.items():
-        if isinstance(theirs, str | metadata.PackageNotFoundError) and theirs != release:
-            has = f"Bruchid {theirs}" if isinstance(theirs, str) else "no Bruchid"
-            raise InputError(f"the worker at {address} has {has}. Install {release} there.")
+def _check_code(client: Any, workers: list[str]) -> None:
+    # Nested, it travels whole, so that a worker with no Bruchid or an old one can run it.
+    def their_identity() -> dict[str, str]:
+        try:
+            from bruchid.abm.machine.identity import IDENTITY
+        except ImportError:
+            return {}
+        return IDENTITY
+
+    for address, theirs in client.run(their_identity, workers=workers, on_error="return").items():
+        if isinstance(theirs, dict) and (difference := identity.difference(theirs)):
+            has = difference if theirs else "no Bruchid, or an older one"
+            raise InputError(
+                f"the worker at {address} has {has}. Install the same code there as here, "
+                "and start the worker again."
+            )

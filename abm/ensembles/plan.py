@@ -11,7 +11,7 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles.design import Design, show_value
 from bruchid.abm.ensembles.thresholds import Threshold
 from bruchid.abm.errors import InputError, unknown_name
-from bruchid.abm.running import result_folder
+from bruchid.abm.machine import identity
 from bruchid.abm.running.engine import ENGINES, Engine
 
 CensusFormat = Literal["csv", "parquet", "none"]
@@ -105,17 +105,10 @@ def reading_manifest() -> Iterator[None]:
         raise InputError(f"the sweep's run.json is damaged, at {error!r}.") from None
 
 
-def check_same_release(manifest: Mapping[str, Any]) -> None:
-    """Another release may draw other numbers, so pieces of two must not be joined."""
-    began, running = (
-        manifest.get("versions", {}).get("bruchid"),
-        result_folder.versions()["bruchid"],
-    )
-    if began != running:
-        raise InputError(
-            f"the sweep was begun by Bruchid {began}, and this is {running}. Finish it with that "
-            "release, or begin again with --overwrite."
-        )
+def other_code(manifest: Mapping[str, Any]) -> str:
+    """How the code that began a sweep differs from this code; empty if it is the same."""
+    with reading_manifest():
+        return identity.difference(manifest.get("versions", {}))
 
 
 def _settings(manifest: Mapping[str, Any], keys: list[str]) -> Iterator[tuple[str, Any]]:

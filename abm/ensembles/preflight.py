@@ -57,13 +57,15 @@ class Preflight:
     most_threads: int = (
         _THREADS_WHEN_FUSED  # That the runs can keep busy; 0 if they need processes.
     )
+    most_rows: float = 0.0  # That any point's first step holds in memory.
+    runs_here: bool = True  # A cluster's workers go by their own memory, not by this machine's.
     costs: dict[int, _Cost] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, plan: Plan) -> Preflight:
+    def of(cls, plan: Plan, *, runs_here: bool = True) -> Preflight:
         if plan.engine == "agents":
             require_agents(plan.scenario)
-        preflight = cls(is_random=plan.engine == "agents")
+        preflight = cls(is_random=plan.engine == "agents", runs_here=runs_here)
         columns: dict[str, None] = {}
         events: dict[Event, None] = {}
         for point, values in enumerate(plan.design):
@@ -129,17 +131,18 @@ class Preflight:
     def _weigh(self, plan: Plan, scenario: Scenario, values: Point) -> _Cost:
         """What a point costs, unless it is refused as too large."""
         system, steps, rows = scenario.system, scenario.steps, scenario.steps + 1
-        if steps > _ROWS_PER_PIECE:
-            limits.check_census_fits(scenario, 1)
+        if self.runs_here:
+            check_census_fits(scenario)
         if plan.engine == "map":
             self.most_threads = 0
             return _Cost(values, _PER_MAP_RUN + _PER_ROW * steps, rows)
         is_fused = fused_kernel_of(scenario) is not None
-        limits.ceiling(scenario, as_rows=not is_fused)
+        limits.ceiling(scenario, as_rows=self.runs_here and not is_fused)
         eggs = limits.first_step(scenario)
         seconds = (eggs * (_PER_EGG if is_fused else _PER_EGG_IN_STAGES) + _PER_ROW) * steps
         if is_fused:
             return _Cost(values, seconds, rows)
+        self.most_rows = max(self.most_rows, eggs)
         # A user's life cycle may spend any time in Python, or crash.
         shares_threads = system.is_batched and is_ours(system)
         self.most_threads = min(self.most_threads, _THREADS_IN_STAGES * shares_threads)
@@ -152,6 +155,11 @@ class Preflight:
         return _Cost(values, seconds, counted, group, _PER_STEP * steps, full_batch)
 
 
+def check_census_fits(scenario: Scenario) -> None:
+    if scenario.steps > _ROWS_PER_PIECE:
+        limits.check_census_fits(scenario, 1)
+
+
 def is_ours(system: System) -> bool:
     return type(system).__module__.startswith("bruchid.")
 
@@ -160,7 +168,7 @@ def explain(error: BaseException) -> str:
     """Why a point failed. What is no fault of the point's is raised again."""
     cause: BaseException | None = error
     while cause is not None:
-        # Compiled code turns Ctrl-C into a SystemError, and numba's cache can fill a disk.
+        # Compiled code turns Ctrl-C into a SystemError, and a user's code can fill a disk.
         if isinstance(cause, KeyboardInterrupt) or getattr(cause, "errno", None) in _NO_ROOM:
             raise cause from None
         cause = cause.__cause__ or cause.__context__

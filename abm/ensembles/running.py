@@ -1,7 +1,6 @@
 """Carrying out a plan in a result folder, from the start or from where it was stopped."""
 
 import json
-import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
@@ -14,7 +13,7 @@ from bruchid.abm.ensembles import cluster, local, tables
 from bruchid.abm.ensembles.checkpoints import Checkpoints
 from bruchid.abm.ensembles.dispatch import Workers, dispatch
 from bruchid.abm.ensembles.ensemble import Ensemble
-from bruchid.abm.ensembles.plan import Plan, check_same_release
+from bruchid.abm.ensembles.plan import Plan, other_code
 from bruchid.abm.ensembles.preflight import Preflight, Share, all_failed
 from bruchid.abm.ensembles.work import Job
 from bruchid.abm.errors import InputError
@@ -63,14 +62,16 @@ def carry_out(
         raise InputError("--resume keeps finished work and --overwrite discards it. Choose one.")
     with result_folder.claim(folder) as workshop, _explaining_breaks(folder):
         if earlier := earlier_manifest(folder) if resume else {}:
+            if result_folder.is_unfinished(folder):
+                check_same_code(earlier, folder)
             _check_unchanged(plan, earlier, folder)
             if not result_folder.is_unfinished(folder):
                 return Ensemble(folder, plan, earlier)
-            check_same_release(earlier)
         else:
             result_folder.check_contents(folder, overwrite=overwrite)
             result_folder.clear_workshop(workshop)
-            result_folder.write_manifest(workshop, "sweep", plan.scenario, **plan.details())
+            details = plan.details() | {"layout": asdict(preflight.layout)}
+            result_folder.write_manifest(workshop, "sweep", plan.scenario, **details)
         checkpoints = Checkpoints(workshop / result_folder.PIECES)
         with _choose_workers(plan, preflight, jobs, client) as workers:
             _fill(checkpoints, plan, preflight, workers, progress)
@@ -79,10 +80,7 @@ def carry_out(
             if not any(map(checkpoints.holds, preflight.pieces(plan.replicates))):
                 result_folder.clear_workshop(workshop)
             raise all_failed(plan, outcome["errors"])
-        draft = workshop / result_folder.DRAFT
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir()
-        try:
+        with result_folder.drafting(workshop) as draft:
             _join(checkpoints, plan, preflight, outcome["errors"], draft)
             ensemble = Ensemble(draft, plan, outcome)
             result_folder.write_table(ensemble.points, draft / "points.csv")
@@ -90,8 +88,6 @@ def carry_out(
                 add_files(ensemble)
             result_folder.write_manifest(draft, "sweep", plan.scenario, **plan.details(), **outcome)
             result_folder.publish(draft, folder)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
         result_folder.clear_workshop(workshop)
     return Ensemble(folder, plan, outcome)
 
@@ -105,6 +101,16 @@ def _explaining_breaks(folder: Path) -> Iterator[None]:
         raise InputError(
             f"the sweep into {folder} stopped: {error.strerror or error}.{kept}"
         ) from None
+
+
+def check_same_code(earlier: dict[str, Any], folder: Path) -> None:
+    """Other code may draw other numbers, so the pieces of two must not be joined."""
+    if difference := other_code(earlier):
+        raise InputError(
+            f"the sweep in {folder} was begun by {difference}. Finish it with the code that began "
+            "it, or begin again in another folder. Its finished part is kept, and in Python "
+            f"bruchid.scenarios.open_result({str(folder)!r}) reads it."
+        )
 
 
 def _check_unchanged(plan: Plan, earlier: dict[str, Any], folder: Path) -> None:
@@ -121,6 +127,7 @@ def _choose_workers(
     job = Job(plan, preflight.layout)
     if client is not None:
         return cluster.on_cluster(job, client)
+    jobs = min(jobs, limits.workers_that_fit(preflight.most_rows))
     jobs = sum(1 for _ in islice(preflight.pieces(plan.replicates), jobs))
     if threads := _threads_for(preflight, plan.replicates, jobs):
         return nullcontext(Workers(job.run, threads))

@@ -16,6 +16,7 @@ from bruchid.abm.ensembles.preflight import Preflight
 from bruchid.abm.ensembles.running import carry_out, earlier_manifest
 from bruchid.abm.ensembles.thresholds import Threshold
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import user_path
 from bruchid.abm.parallel import Progress
 from bruchid.abm.running import result_folder
 from bruchid.abm.running.engine import Engine
@@ -54,7 +55,7 @@ def sweep(
     """
     if resume and out is None:
         raise InputError("to resume, give the folder of the sweep as out.")
-    folder = result_folder.default_folder("sweep", scenario.name) if out is None else Path(out)
+    folder = user_path(result_folder.default_folder("sweep", scenario.name) if out is None else out)
     earlier = earlier_manifest(folder) if resume else {}
     seed = resolve_seed(seed, scenario.settings.seed, earlier.get("seed"))
     scenario = scenario.replace(steps=steps, size=size, seed=seed, replicates=replicates)
@@ -62,7 +63,9 @@ def sweep(
         scenario, seed, vary=vary, ranges=ranges, lhs=lhs, sobol=sobol, table=design
     )
     plan = Plan(scenario, points, engine, read_thresholds(thresholds), census, thin)
-    plan, preflight = look_over(plan, replicates_given=replicates is not None)
+    plan, preflight = look_over(
+        plan, replicates_given=replicates is not None, runs_here=client is None
+    )
     how = {"jobs": jobs, "client": client, "progress": progress}
     ensemble = carry_out(plan, preflight, folder, resume=resume, overwrite=overwrite, **how)
     if ensemble.errors:
@@ -76,9 +79,9 @@ def read_thresholds(texts: Iterable[str]) -> tuple[Threshold, ...]:
     return tuple(dict.fromkeys(map(Threshold.read, [texts] if isinstance(texts, str) else texts)))
 
 
-def look_over(plan: Plan, *, replicates_given: bool) -> tuple[Plan, Preflight]:
+def look_over(plan: Plan, *, replicates_given: bool, runs_here: bool) -> tuple[Plan, Preflight]:
     """A map without noise has one course, so it runs once at each point unless more are asked."""
-    preflight = Preflight.of(plan)
+    preflight = Preflight.of(plan, runs_here=runs_here)
     if not (preflight.is_random or replicates_given):
         plan = replace(plan, scenario=plan.scenario.replace(replicates=1))
     return plan, preflight

@@ -13,6 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import quoted
 from bruchid.abm.running import result_folder
 
 _ROWS_PER_GROUP = 2**17
@@ -32,6 +33,16 @@ def encode(columns: Mapping[str, Any], rows: int, schema: pa.Schema, suffix: str
     return sink.getvalue()
 
 
+def decode(parts: Iterable[bytes], schema: pa.Schema, suffix: str) -> pd.DataFrame:
+    """The parts as one table in memory."""
+    if suffix == "csv":
+        options = _csv_options(schema)
+        tables = [arrow_csv.read_csv(pa.BufferReader(part), **options) for part in parts if part]
+    else:
+        tables = list(_groups(parts, schema))
+    return _frame(pa.concat_tables([schema.empty_table(), *tables]), f".{suffix}")
+
+
 def join(parts: Iterable[bytes], path: Path, schema: pa.Schema) -> None:
     """Write the parts as one CSV or Parquet file, holding few of them at a time."""
     with path.open("wb") as file:
@@ -49,12 +60,12 @@ def join(parts: Iterable[bytes], path: Path, schema: pa.Schema) -> None:
 
 def read_batches(path: Path, schema: pa.Schema) -> Iterator[pd.DataFrame]:
     for batch in _batches(path, schema):
-        yield _frame(batch, path)
+        yield _frame(batch, path.suffix)
 
 
 def read(path: Path, schema: pa.Schema) -> pd.DataFrame:
     tables = [schema.empty_table(), *_batches(path, schema)]
-    return _frame(pa.concat_tables(tables), path)
+    return _frame(pa.concat_tables(tables), path.suffix)
 
 
 def read_any_csv(path: Path) -> pd.DataFrame:
@@ -62,7 +73,7 @@ def read_any_csv(path: Path) -> pd.DataFrame:
     with _explaining_damage(path), path.open("rb") as file:
         table = arrow_csv.read_csv(file, **_csv_options())
     fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in table.schema]
-    return _frame(table.cast(pa.schema(fields)), path).rename(columns=result_folder.from_text)
+    return _frame(table.cast(pa.schema(fields)), ".csv").rename(columns=result_folder.from_text)
 
 
 def _array(values: Any, rows: int, kind: pa.DataType, suffix: str) -> pa.Array:
@@ -106,7 +117,7 @@ def _explaining_damage(path: Path) -> Iterator[None]:
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or str(error)[:200]}. "
-            f"To make it again: bruchid run {result_folder.quoted(path.parent)}"
+            f"To make it again: bruchid run {quoted(path.parent)}"
         ) from None
 
 
@@ -143,9 +154,9 @@ def _csv_options(schema: pa.Schema | None = None) -> dict[str, Any]:
     }
 
 
-def _frame(table: pa.Table, path: Path) -> pd.DataFrame:
+def _frame(table: pa.Table, suffix: str) -> pd.DataFrame:
     frame = table.to_pandas(use_threads=False)
-    for field in table.schema if path.suffix == ".csv" else ():
+    for field in table.schema if suffix == ".csv" else ():
         if pa.types.is_string(field.type):
             restored = {
                 text: result_folder.from_text(text) for text in frame[field.name].dropna().unique()

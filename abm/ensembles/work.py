@@ -17,11 +17,12 @@ from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.design import Design
 from bruchid.abm.ensembles.outcomes import Observer, Population, populations_of
 from bruchid.abm.ensembles.plan import Plan
-from bruchid.abm.ensembles.preflight import Share, explain, is_ours
+from bruchid.abm.ensembles.preflight import Share, check_census_fits, explain, is_ours
 from bruchid.abm.ensembles.schema import Layout
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine import identity
 from bruchid.abm.running.both_ways import difference_in_a_batch
-from bruchid.abm.running.engine import Engine, follow_points
+from bruchid.abm.running.engine import Engine, follow_points, memory_shortage
 from bruchid.abm.running.recording import Columns, Recorder
 from bruchid.abm.running.segment import Segment
 
@@ -59,6 +60,7 @@ class Job:
         for share in piece:
             try:
                 scenario = self.plan.scenario.replace(share.values)
+                check_census_fits(scenario)
                 populations = tuple(populations_of(scenario))
                 group = groups.setdefault((batch_key(scenario), populations), [])
                 group.append(_Point(share, scenario, populations))
@@ -71,12 +73,13 @@ class Job:
     def pack(self) -> bytes:
         """The job for another process. Shares carry their own points, so the design stays here."""
         try:
-            return cloudpickle.dumps(Job(replace(self.plan, design=Design()), self.layout))
+            job = cloudpickle.dumps(Job(replace(self.plan, design=Design()), self.layout))
         except (pickle.PicklingError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{self.plan.scenario.system.name} cannot be sent to other processes: {error}. "
                 "Define the system in a file of its own, or use one job."
             ) from None
+        return pickle.dumps((identity.IDENTITY, job))
 
     def _attempt(self, group: list[_Point]) -> list[Done]:
         """If the points cannot run together they run singly, so that a failure is one point's."""
@@ -106,6 +109,10 @@ class Job:
         runs = Runs.across(scenarios, [point.share.replicates for point in group])
         segments = follow_points(runs, plan.seed, plan.engine)
         done = self._digest(group, plan.engine, segments, plan.census != "none")
+        for scenario, one in zip(scenarios, done, strict=True):
+            # Where a replicate stops must not depend on which worker ran it.
+            if one.stopped and plan.engine == "agents":
+                one.error = memory_shortage(scenario)
         firsts = runs[runs.replicates == 0]
         if plan.engine == "agents" and len(firsts):
             predicted = self._digest(group, "map", follow_points(firsts, None, "map"), False)
@@ -156,8 +163,14 @@ def run_packed(packed: bytes, piece: list[Share]) -> list[Done]:
 @lru_cache(maxsize=2)
 def _unpack(packed: bytes) -> Job:
     """Kept between pieces, so that a user's system is compiled once in each worker."""
+    sender, job = pickle.loads(packed)
+    if difference := identity.difference(sender):
+        raise InputError(
+            f"the sweep has {difference} as a worker does. Install the same code wherever "
+            "workers run, leave it unchanged until the sweep ends, and resume."
+        )
     try:
-        return pickle.loads(packed)
+        return pickle.loads(job)
     except Exception as error:
         raise InputError(
             f"a worker could not load the system: {explain(error)}. Install what it imports "

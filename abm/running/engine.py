@@ -4,6 +4,7 @@ Whatever reads the stream (a census, a comparison) holds only what it keeps of e
 """
 
 import threading
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import takewhile
@@ -38,10 +39,25 @@ def follow(
     """
     if engine not in ENGINES:
         raise unknown_name("engine", engine, ENGINES)
+    shortage = ""
     if engine == "agents":
         require_agents(scenario)
         limits.ceiling(scenario, as_rows=fused_kernel_of(scenario) is None)
-    return follow_points(Runs.of(scenario, replicates), seed, engine, jobs)
+        shortage = memory_shortage(scenario)
+    segments = follow_points(Runs.of(scenario, replicates), seed, engine, jobs)
+    return _warning_if_stopped(segments, shortage) if shortage else segments
+
+
+def memory_shortage(scenario: Scenario) -> str:
+    """What to say if a replicate of the agents is stopped, where memory sets its ceiling."""
+    return "" if fused_kernel_of(scenario) else limits.short_of_memory(scenario)
+
+
+def _warning_if_stopped(segments: Iterator[Segment], warning: str) -> Iterator[Segment]:
+    for segment in segments:
+        if segment.exploded.any():
+            warnings.warn(warning, stacklevel=1)
+        yield segment
 
 
 def follow_points(runs: Runs, seed: int | None, engine: Engine, jobs: int = 1) -> Iterator[Segment]:

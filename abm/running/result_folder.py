@@ -1,13 +1,12 @@
 """Result folders: written whole or not at all, and never over another result unasked."""
 
+import errno
 import json
 import math
 import os
 import platform
 import secrets
-import shlex
 import shutil
-import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -20,6 +19,9 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.identity import IDENTITY
+from bruchid.abm.machine.paths import quoted, user_path
+from bruchid.abm.machine.signals import stopping_cleanly
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -29,31 +31,25 @@ MANIFEST = "run.json"
 UNFINISHED = "unfinished-work"  # The workshop: a folder within a result that is being written.
 PIECES, DRAFT = "pieces", "draft"  # Within the workshop.
 
-_LOCK = "lock"
-_RECORDED_PACKAGES = ("bruchid", "mesa", "numba", "numpy", "pandas", "scipy")
+_LOCK, _MARKER = "lock", "being-written"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_NOBODYS = (UNFINISHED, "lost+found", ".DS_Store")  # A folder with only these counts as empty.
+_RECORDED_PACKAGES = ("mesa", "numba", "pandas", "scipy")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def default_folder(command: str, name: str) -> Path:
     """A folder under runs/ that does not exist yet."""
     safe = "".join(c if c.isalnum() or c in "-_" else "-" for c in name)[:60]
+    safe = safe.encode()[:120].decode(errors="ignore")  # File systems count bytes.
     stamp = datetime.now().strftime("%Y%m%d-%H%M%S")
     return Path("runs") / f"{safe}-{command}-{stamp}-{secrets.token_hex(2)}"
 
 
-def check_free(folder: str | Path, *, overwrite: bool = False) -> None:
-    """Refuse a folder that holds anything, unless it holds a result and `overwrite` is given."""
-    folder = Path(folder)
-    _check_is_folder(folder)
-    if (folder / UNFINISHED).is_dir():
-        _take_lock(folder).release()
-    check_contents(folder, overwrite=overwrite)
-
-
 def check_contents(folder: Path, *, overwrite: bool) -> None:
-    """`check_free`, for one who has claimed the folder."""
+    """Refuse a folder that holds anything, unless it holds a result and `overwrite` is given."""
     holds_result = (folder / MANIFEST).is_file()
-    holds_files = folder.exists() and any(path.name != UNFINISHED for path in folder.iterdir())
+    holds_files = folder.exists() and any(path.name not in _NOBODYS for path in folder.iterdir())
     if holds_files and not holds_result and not is_unfinished(folder):
         raise InputError(f"{folder} holds other files. Choose a new or empty folder.")
     if is_unfinished(folder) and not overwrite:
@@ -75,40 +71,34 @@ def how_to_resume(folder: Path) -> str:
     return f"Finished work is kept. To go on: bruchid sweep {quoted(folder)} --resume"
 
 
-def quoted(path: Path) -> str:
-    """A path as it must be typed in a command."""
-    text = str(path)
-    text = f".{os.sep}{text}" if text.startswith("-") else text
-    return shlex.quote(text) if os.name == "posix" else subprocess.list2cmdline([text])
-
-
 @contextmanager
 def claim(folder: Path) -> Iterator[Path]:
     """Be the folder's only writer, and yield its workshop, which stays while it holds a run.json.
 
-    The operating system frees the lock when a writer dies, however it dies.
+    Where the file system has locks, it frees this one when a writer dies, however it dies.
     """
     workshop = folder / UNFINISHED
-    _check_is_folder(folder)
-    is_new = not folder.exists()
-    try:
-        workshop.mkdir(parents=True, exist_ok=True)
-        lock = _take_lock(folder)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
-    try:
-        yield workshop
-    finally:
-        if is_unfinished(folder):
-            lock.release()
-        else:
-            clear_workshop(workshop)
-            lock.release()
-            with suppress(OSError):
-                (workshop / _LOCK).unlink(missing_ok=True)
-                workshop.rmdir()
-                if is_new:
-                    folder.rmdir()
+    with stopping_cleanly():
+        try:
+            _check_is_folder(folder)
+            is_new = not folder.exists()
+            workshop.mkdir(parents=True, exist_ok=True)
+            lock = _take_lock(folder)
+        except OSError as error:
+            raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
+        try:
+            yield workshop
+        finally:
+            if is_unfinished(folder):
+                lock.release()
+            else:
+                clear_workshop(workshop)
+                lock.release()
+                with suppress(OSError):
+                    (workshop / _LOCK).unlink(missing_ok=True)
+                    workshop.rmdir()
+                    if is_new:
+                        folder.rmdir()
 
 
 def clear_workshop(workshop: Path) -> None:
@@ -126,21 +116,23 @@ def new_result(folder: str | Path, *, overwrite: bool = False) -> Iterator[Path]
     Enter it before the work, so that a folder that cannot be used is refused at once. Overwriting
     removes the files that the earlier result listed as its own, and leaves any others.
     """
-    folder = Path(folder)
+    folder = user_path(folder)
+    with claim(folder) as workshop:
+        check_contents(folder, overwrite=overwrite)
+        with drafting(workshop) as draft:
+            yield draft
+            publish(draft, folder)
+        clear_workshop(workshop)
+
+
+@contextmanager
+def drafting(workshop: Path) -> Iterator[Path]:
+    """An empty folder for the block's time, on the result's own disk."""
+    draft = workshop / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
     try:
-        check_free(folder, overwrite=overwrite)
-        draft = folder.resolve().parent / f".draft-{secrets.token_hex(6)}"
-        draft.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}.") from None
-    try:
+        draft.mkdir()
         yield draft
-        with claim(folder) as workshop:
-            check_contents(folder, overwrite=overwrite)
-            clear_workshop(workshop)
-            # The folder may be on another disk, which could fill while the files are copied.
-            shutil.move(draft, workshop / DRAFT)
-            publish(workshop / DRAFT, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -180,7 +172,7 @@ def write_manifest(folder: Path, command: str, scenario: Scenario | None, **deta
 
 def versions() -> dict[str, str]:
     packages = {name: metadata.version(name) for name in _RECORDED_PACKAGES}
-    return packages | {"python": platform.python_version()}
+    return IDENTITY | packages | {"python": platform.python_version()}
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -235,14 +227,23 @@ def _check_is_folder(folder: Path) -> None:
 
 
 def _take_lock(folder: Path) -> "BaseFileLock":
-    from filelock import FileLock, Timeout
+    from filelock import FileLock, SoftFileLock, Timeout
 
-    lock = FileLock(folder / UNFINISHED / _LOCK)
+    lock: BaseFileLock = FileLock(folder / UNFINISHED / _LOCK)
     try:
-        lock.acquire(timeout=0)
+        try:
+            lock.acquire(timeout=0)
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+            lock = SoftFileLock(folder / UNFINISHED / _MARKER)
+            lock.acquire(timeout=0)
     except Timeout:
+        # A marker file, which filelock may also fall back on by itself, outlives a crash.
+        stale = f" If none is, delete {lock.lock_file}." * isinstance(lock, SoftFileLock)
         raise InputError(
-            f"another run is writing to {folder}. Wait for it to end, or choose another folder."
+            f"another run is writing to {folder}. Wait for it to end, or choose another "
+            f"folder.{stale}"
         ) from None
     return lock
 

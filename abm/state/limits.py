@@ -1,15 +1,13 @@
 """How large a run may be: refused beforehand where that is plain, stopped on the way otherwise."""
 
-import os
 from functools import cache
-from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-import psutil
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine import resources
 from bruchid.abm.state.community import Community
 
 MOST_INDIVIDUALS = 2**31 - 1  # Rows are numbered with 32 bits.
@@ -18,6 +16,8 @@ BYTES_PER_INDIVIDUAL = 48  # A row of a cohort, and a stage's working arrays bes
 _BYTES_PER_CENSUS_VALUE = 32  # Eight, in the pieces, the joined table and the writer's copy.
 _LEAST_CEILING = 10**7
 _GROWTH_ALLOWED = 200
+_BYTES_PER_PROCESS, _ROOM_TO_GROW = 400 * 10**6, 4
+_FILES_OF_OUR_OWN, _FILES_PER_WORKER = 32, 4
 
 
 @runtime_checkable
@@ -28,18 +28,14 @@ class EstimatesEggs(Protocol):
 
 @cache
 def total_memory() -> int:
-    """The machine's memory, or the container's share of it."""
-    memory = psutil.virtual_memory().total
-    try:
-        return int(min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text())))
-    except (OSError, ValueError):
-        return int(memory)
+    """The machine's memory, or the share of it that this process may use."""
+    return resources.memory()
 
 
 def resolve_jobs(jobs: int | None) -> int:
     """`jobs`, or the number of cores that this process may use."""
     if jobs is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else _cores()
+        return resources.cores()
     if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= 1024:
         raise InputError(f"jobs is {jobs!r}, but it must be a whole number from 1 to 1,024.")
     return jobs
@@ -69,11 +65,32 @@ def ceiling(scenario: Scenario, *, as_rows: bool = True) -> int:
         raise InputError(
             f"at size {scenario.size:g}, one step would draw about {individuals:.3g} "
             f"individuals, which take {gigabytes(individuals * BYTES_PER_INDIVIDUAL)} of memory. "
-            f"This machine has {gigabytes(total_memory())}, and the limit here is {most:,} "
+            f"This process may use {gigabytes(total_memory())}, and the limit here is {most:,} "
             "individuals. Lower the size, or run the map."
         )
-    usual = max(_LEAST_CEILING, _GROWTH_ALLOWED * individuals)
-    return int(min(most, scenario.settings.ceiling or usual))
+    return min(most, _wanted_ceiling(scenario, individuals))
+
+
+def short_of_memory(scenario: Scenario) -> str:
+    """Why a run in stages stopped, if it would have gone on with more memory; otherwise empty."""
+    here = ceiling(scenario)
+    if here >= min(_wanted_ceiling(scenario, first_step(scenario)), MOST_INDIVIDUALS):
+        return ""
+    return (
+        f"a replicate outgrew the {gigabytes(total_memory())} of memory that it may use here, and "
+        f"might go on with more. To stop at the same step on any machine, set ceiling={here}."
+    )
+
+
+def _wanted_ceiling(scenario: Scenario, individuals: float) -> int:
+    return scenario.settings.ceiling or int(max(_LEAST_CEILING, _GROWTH_ALLOWED * individuals))
+
+
+def workers_that_fit(individuals: float) -> int:
+    """How many processes can run at once, if each draws this many in its first step."""
+    each = _BYTES_PER_PROCESS + _ROOM_TO_GROW * individuals * BYTES_PER_INDIVIDUAL
+    by_files = (resources.open_files() - _FILES_OF_OUR_OWN) / _FILES_PER_WORKER
+    return max(1, int(min(total_memory() / each, by_files)))
 
 
 def check_census_fits(scenario: Scenario, replicates: int) -> None:
@@ -83,14 +100,10 @@ def check_census_fits(scenario: Scenario, replicates: int) -> None:
     if needed > total_memory():
         raise InputError(
             f"{replicates:,} replicate(s) of {scenario.steps:,} steps would take about "
-            f"{gigabytes(needed)} of memory, and this machine has {gigabytes(total_memory())}. "
+            f"{gigabytes(needed)} of memory, and the limit here is {gigabytes(total_memory())}. "
             "Lower replicates or steps, or use sweep, which writes as it goes."
         )
 
 
 def gigabytes(count: float) -> str:
     return f"{count / 1e9:,.1f} GB" if count < 1e18 else f"{count / 1e9:.2g} GB"
-
-
-def _cores() -> int:
-    return os.cpu_count() or 1

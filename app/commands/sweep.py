@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from bruchid.abm.machine.paths import user_path
 from bruchid.app import options
 
 
@@ -23,7 +24,12 @@ def command(
         int | None, Option(metavar="N", help="A Sobol sample over each --vary NAME=LO:HI.")
     ] = None,
     design: Annotated[
-        Path | None, Option(metavar="FILE", help="A CSV or Excel table with a row for each point.")
+        Path | None,
+        Option(
+            metavar="FILE",
+            parser=options.path,
+            help="A CSV or Excel table with a row for each point.",
+        ),
     ] = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="The design's sheet.")] = None,
     decimal: Annotated[
@@ -76,7 +82,7 @@ def command(
 
     if resume:
         source, out = resumable(source, out)
-    refuse_unfinished(Path(source))
+    refuse_unfinished(user_path(source))
     recorded, assigned = manifest_of(source), options.assignments(changes)
     settings = {"steps": steps, "size": size, "replicates": replicates, "seed": seed}
     scenario = load(source, **assigned).replace(settings)
@@ -101,7 +107,7 @@ def command(
     plan = replace(plan, **{name: value for name, value in chosen.items() if value is not None})
     counted = is_replay or replicates is not None or "replicates" in assigned
     run_sweep(
-        *look_over(plan, replicates_given=counted),
+        *look_over(plan, replicates_given=counted, runs_here=not scheduler),
         out,
         jobs=jobs,
         scheduler=scheduler,
