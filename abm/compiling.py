@@ -38,7 +38,7 @@ def intrinsic_for(twin: Callable[..., Any]) -> Callable[[Callable[..., Any]], An
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, to a function that other kernels can call by its address."""
     options = {"error_model": "numpy", "boundscheck": False}
-    compiled = CFunc(function, (signature.args, signature.return_type), {}, options)
+    compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
     compiled._cache = cache_for(function)
     compiled.compile()
     return compiled

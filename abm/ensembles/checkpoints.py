@@ -36,15 +36,11 @@ class Checkpoints:
     def saved(self) -> list[list[Share]]:
         """The sound pieces in order, each as its first and last run, however the work was cut."""
         names = filter(None, (_NAME.fullmatch(path.name) for path in self._folder.glob("*")))
-        pieces, reached = [], [-1, -1]
-        for ends in sorted([int(number) for number in name.groups()] for name in names):
-            first, last = ends[:2], ends[2:]
-            piece = [Share(point, {}, range(run, run + 1)) for point, run in (first, last)]
-            # A resume that cut the work otherwise has done some runs twice.
-            if first > reached and self._is_sound(piece):
-                pieces.append(piece)
-                reached = last
-        return pieces
+        pieces = (
+            [Share(point, {}, range(run, run + 1)) for point, run in (ends[:2], ends[2:])]
+            for ends in sorted([int(number) for number in name.groups()] for name in names)
+        )
+        return list(filter(self._is_sound, pieces))
 
     def _is_sound(self, piece: list[Share]) -> bool:
         try:

@@ -43,7 +43,9 @@ def records(array: np.ndarray) -> np.ndarray:
 def _as_compiled(value: Any) -> Any:
     if type(value) is float:
         return np.float64(value)
-    return records(value) if type(value) is np.ndarray and value.dtype.names else value
+    if type(value) in (np.ndarray, np.void) and value.dtype.names:
+        return records(np.asarray(value))[()]
+    return value
 
 
 def _with_quiet_math(function: FunctionType) -> FunctionType:

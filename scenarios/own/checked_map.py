@@ -97,8 +97,9 @@ def _uncompiled(source: Source, written: Callable[..., Any], taken: slice) -> Ca
     plain = interpreted(written)
 
     def guarded(now: Any, after: Any, p: Any, hosts: Any, wasps: Any, table: Any) -> None:
+        given: tuple[Any, ...] = (None, now, after, p, hosts, wasps, table)
         try:
-            returned = plain(*(None, now, after, p, hosts, wasps, table)[taken])
+            returned = plain(*given[taken])
         except Exception as error:
             raise maps.MapFault(str(source.blame(error, "map", when=_when(now)))) from error
         if returned is not None:

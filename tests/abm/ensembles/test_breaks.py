@@ -56,11 +56,12 @@ def hearing_ctrl_c():
 
 
 @pytest.mark.usefixtures("hearing_ctrl_c")
-def test_ctrl_c_keeps_finished_work_and_says_how_to_go_on(bruchid, unbroken, tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
+def test_a_stop_keeps_finished_work_and_says_how_to_go_on(stop, bruchid, unbroken, tmp_path):
     with under_way(tmp_path / "a", "--jobs", 2) as (process, workers):
-        os.killpg(process.pid, signal.SIGINT)
+        os.killpg(process.pid, stop)
         told = process.communicate()[1]
-    assert process.returncode == 130
+    assert process.returncode == 128 + stop
     assert f"bruchid sweep {tmp_path / 'a'} --resume" in told
     assert "Traceback" not in told
     assert len(workers) == 2

@@ -1,5 +1,6 @@
 """A real Dask scheduler and two worker processes on loopback, each in a folder of its own."""
 
+import errno
 import json
 import subprocess
 import sys
@@ -9,9 +10,12 @@ from dataclasses import dataclass
 import pytest
 from sweeping import TWO_WASPS, contents, pieces_in, wait_for
 
-from bruchid.abm import InputError, sweep
+from bruchid.abm import InputError, Scenario, sweep
 from bruchid.abm.ensembles import preflight
+from bruchid.abm.machine import identity
+from bruchid.abm.state import limits
 from bruchid.scenarios import load
+from bruchid.scenarios.contest.system import Contest
 
 distributed = pytest.importorskip(
     "distributed", reason="needs Dask; in the clone, run: pip install '.[cluster]'"
@@ -80,6 +84,34 @@ def test_a_users_system_reaches_workers_that_cannot_read_its_file(cluster, tmp_p
     sweep(ours, jobs=1, out=tmp_path / "one", **options)
     census = [contents(tmp_path / name)["census.parquet"] for name in ("dask", "one")]
     assert census[0] == census[1]
+
+
+def test_a_worker_with_other_code_is_refused(cluster, tmp_path, monkeypatch):
+    monkeypatch.setitem(identity.IDENTITY, "source", "edited")
+    with pytest.raises(InputError, match=r"the worker at \S+ has source hash \w+, not edited"):
+        sweep(load("contest", steps=2), client=cluster.client, out=tmp_path / "a")
+    assert not pieces_in(tmp_path / "a")
+
+
+def test_workers_go_by_their_own_memory(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "total_memory", lambda: 1000)
+    scenario = load("two-wasps", steps=2, replicates=2, seed=1)
+    with pytest.raises(InputError, match="Lower the size"):
+        sweep(scenario, jobs=1, out=tmp_path / "a")
+    assert len(sweep(scenario, client=cluster.client, out=tmp_path / "a").outcomes) == 2
+
+
+def test_a_workers_full_disk_is_not_taken_for_a_lost_cluster(cluster, tmp_path):
+    class Logging(Contest):
+        def fused_kernel(self, scenario):
+            return None
+
+        def life_cycle(self, cage, p):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    scenario = Scenario.build(Logging(), {"steps": 2, "replicates": 2})
+    with pytest.raises(InputError, match="stopped: on a worker, No space left on device"):
+        sweep(scenario, client=cluster.client, out=tmp_path / "a")
 
 
 def test_a_dead_worker_is_borne_and_a_dead_scheduler_can_be_resumed(cluster, tmp_path, monkeypatch):

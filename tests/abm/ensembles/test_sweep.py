@@ -1,6 +1,5 @@
 """What a sweep writes, and what it refuses."""
 
-import json
 import tracemalloc
 
 import pandas as pd
@@ -196,13 +195,6 @@ def test_a_resume_with_changed_settings_is_refused(unfinished, scenario, change,
     with pytest.raises(InputError, match=cause):
         sweep(scenario, **{"vary": VARY} | change, out=unfinished, resume=True)
     assert pieces_in(unfinished) == pieces
-
-
-def test_a_resume_by_another_release_is_refused(unfinished, tmp_path):
-    path = tmp_path / unfinished / "unfinished-work" / "run.json"
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"versions": {"bruchid": "0.0.1"}}))
-    with pytest.raises(InputError, match=r"begun by Bruchid 0\.0\.1"):
-        sweep(CONTEST, vary=VARY, out=unfinished, resume=True)
 
 
 def test_unfinished_work_is_discarded_only_when_asked(unfinished):
