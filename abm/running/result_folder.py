@@ -240,10 +240,9 @@ def _take_lock(folder: Path) -> "BaseFileLock":
             lock.acquire(timeout=0)
     except Timeout:
         # A marker file, which filelock may also fall back on by itself, outlives a crash.
-        stale = f" If none is, delete {lock.lock_file}." * isinstance(lock, SoftFileLock)
         raise InputError(
-            f"another run is writing to {folder}. Wait for it to end, or choose another "
-            f"folder.{stale}"
+            f"another run is writing to {folder}. Wait for it to end, or choose another folder. "
+            f"If none is, delete {lock.lock_file}."
         ) from None
     return lock
 
