@@ -23,13 +23,14 @@ def main() -> None:
     heading("Fitting nine parameters to two cages of 40 censuses")
     scenario = load("two-wasps")
     counts = read_counts(EXAMPLE, scenario)
-    problem, lags = build_problem(counts, scenario, "sqrt", []), fit_numpy.lagged(counts.table)
+    problem = build_problem(counts, scenario, "normal", "sqrt", [])
+    lags = fit_numpy.lagged(counts.table)
     model, series = problem.model, problem.series
     starts = [np.maximum(model.values_at(s), 1e-9) for s in chosen_starts(model, series, STARTS)]
     log_likelihoods = {}
 
     def ours() -> int:
-        fresh = build_problem(counts, scenario, "sqrt", [])
+        fresh = build_problem(counts, scenario, "normal", "sqrt", [])
         log_likelihoods["ours"] = search(fresh.model, fresh.series, STARTS, 1).best.log_likelihood
         return 1
 
@@ -38,7 +39,7 @@ def main() -> None:
         return 1
 
     def whole() -> int:
-        fit(counts, scenario, jobs=1)
+        fit(counts, scenario, likelihood="normal", jobs=1)
         return 1
 
     costs = best_costs({"ours": ours, "plain": plain, "whole": whole})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaincinv
 
 from bruchid.abm.parallel import Progress
 from bruchid.abm.sampling import streams
@@ -45,6 +46,8 @@ def resample(
     """A series with the observed one's starts and gaps, shocked by its residual vectors, whole."""
     series = problem.series
     generator = streams.generator(streams.stream(seed, number, 0, "bootstrap"))
+    if series.is_poisson:
+        return _redrawn(problem, position, residuals, generator)
     shocks = np.zeros_like(residuals)
     for group in range(len(series.members)):
         rows = np.flatnonzero(series.groups == group)
@@ -52,6 +55,29 @@ def resample(
     remnant = min(REMNANT, float(series.counts[series.counts > 0].min()))
     counts = problem.model.shocked_counts(series, position, shocks, remnant)
     return series._replace(counts=counts, observed=problem.scale(counts))
+
+
+def _redrawn(
+    problem: Problem, position: np.ndarray, residuals: np.ndarray, generator: np.random.Generator
+) -> Series:
+    """Each count is drawn again from the past that it had, with the map's prediction as its mean.
+
+    A shock added to a root would raise the mean. So the counts are gamma, with the variance that
+    was seen, and take from the residual vectors only their ranks, which tie the species together.
+    """
+    series, means = problem.series, problem.means(position)
+    counts = series.counts.copy()
+    for group, members in enumerate(series.members):
+        rows = np.flatnonzero(series.groups == group)
+        cells = np.ix_(rows, members)
+        ranks = residuals[cells].argsort(axis=0).argsort(axis=0)
+        quantiles = (generator.choice(ranks, len(rows)) + generator.random(ranks.shape)) / len(rows)
+        variances = np.sum((counts[cells] - means[cells]) ** 2, axis=0)
+        dispersions = variances / np.sum(means[cells] + series.offset, axis=0)
+        dispersions += series.floors[members]
+        drawn = dispersions * gammaincinv(means[cells] / dispersions, quantiles)
+        counts[cells] = np.where(means[cells] > 0, np.nan_to_num(drawn), 0.0)
+    return series._replace(observed=problem.scale(counts))
 
 
 def run_bootstrap(
@@ -64,7 +90,7 @@ def run_bootstrap(
 ) -> Bootstrap:
     """Series come from the first of `optima`. Refits start from each, and from one fresh start."""
     model, position = problem.model, optima[0].position
-    residuals = problem.residuals(position)
+    residuals = problem.centred_residuals(position)
     starts = [optimum.position for optimum in optima] + chosen_starts(model, problem.series, 1)
 
     def refit(number: int) -> tuple[object, ...]:

@@ -8,10 +8,11 @@ import pandas as pd
 
 from bruchid.abm.errors import InputError
 from bruchid.abm.state.maps import MapFault
-from bruchid.analysis.fitting.fitted import ON_BOUND, UNIDENTIFIED
+from bruchid.analysis.fitting.fitted import AT_EDGE, ON_BOUND, UNIDENTIFIED
 from bruchid.analysis.fitting.problem import Problem
+from bruchid.analysis.fitting.profiles import Profiles
 from bruchid.analysis.fitting.rivals import FITTED
-from bruchid.analysis.fitting.search import Profiles, Search
+from bruchid.analysis.fitting.search import SAME_LIKELIHOOD, Search
 from bruchid.analysis.inference import inference_of
 
 _CLEARLY_BETTER = 4.0  # In AIC.
@@ -28,7 +29,11 @@ def why_impossible(problem: Problem, position: np.ndarray) -> InputError:
     """The error for a likelihood of minus infinity, with the first count that makes it so."""
     failure = "the fit failed: the likelihood is minus infinity from every start"
     predicted = problem.model.predictions(problem.series, position)
-    impossible = np.argwhere(problem.scored & ~np.isfinite(problem.scale(predicted)))
+    series = problem.series
+    allowed = np.isfinite(problem.scale(predicted))
+    if series.is_poisson:
+        allowed &= predicted + series.offset > 0
+    impossible = np.argwhere(problem.scored & ~allowed)
     if np.isnan(predicted).all():
         return InputError(f"{failure}, because {MapFault()}")
     if not len(impossible):
@@ -36,10 +41,11 @@ def why_impossible(problem: Problem, position: np.ndarray) -> InputError:
     row, species = impossible[0]
     value = predicted[row, species]
     advice = "Use --scale sqrt, or check" if value == 0 else "Check"
+    measure = "the deviance" if series.is_poisson else problem.scale.words
     return InputError(
         f"{failure}. In row {problem.counts.rows[problem.rows[row]]} the model predicts {value:g} "
-        f"{problem.model.species[species]}, for which {problem.scale.words} is not finite, and "
-        f"{problem.series.counts[row, species]:g} were counted. {advice} what is fixed."
+        f"{problem.model.species[species]}, for which {measure} is not finite, and "
+        f"{series.counts[row, species]:g} were counted. {advice} what is fixed."
     )
 
 
@@ -55,7 +61,7 @@ def about_the_counts(problem: Problem) -> Iterator[str]:
     for species, rows in problem.too_few:
         yield (
             f"{rows:,} census(es) with just {' and '.join(species)} present are too few to have "
-            "a covariance of their own, and were left out."
+            "a variance of their own, and were left out."
         )
     incomplete = len(counts.table) - len(problem.rows)
     if incomplete > len(counts.table) / 5:
@@ -69,13 +75,15 @@ def about_the_counts(problem: Problem) -> Iterator[str]:
 
 
 def about_the_search(problem: Problem, found: Search, profiles: Profiles) -> Iterator[str]:
+    gain = profiles.best.log_likelihood - found.best.log_likelihood
     if not profiles.best.converged:
         yield (
             "the fit did not converge, so its estimates may not be the best. "
             "Try more --starts, or --fix a parameter that is not identified."
         )
-    elif found.agreeing == 1 < found.starts:
-        yield "only one start reached the best fit, so there may be a better. Try more --starts."
+    elif found.starts > 1 and (found.agreeing == 1 or gain > SAME_LIKELIHOOD):
+        starts = "no start led straight to" if gain > SAME_LIKELIHOOD else "only one start reached"
+        yield f"{starts} the best fit, so there may be a better. Try more --starts."
     for optimum in profiles.other_optima:
         farthest = np.argsort(-np.abs(optimum.position - profiles.best.position))[:2]
         values = problem.model.values_at(optimum.position)
@@ -89,11 +97,16 @@ def about_the_search(problem: Problem, found: Search, profiles: Profiles) -> Ite
 
 def about_the_estimates(estimates: pd.DataFrame, models: pd.DataFrame) -> Iterator[str]:
     for name, row in estimates.iterrows():
-        if row["note"] == UNIDENTIFIED:
+        if row["note"] in (UNIDENTIFIED, AT_EDGE):
             ends = {"down": row["low"], "up": row["high"]}
             known = [f"{way} to {end:.3g}" for way, end in ends.items() if math.isfinite(end)]
             span = f"every value {' and '.join(known)}" if known else "every value"
-            yield f"{name} is not identified: {span} fits about as well. Consider --fix."
+            edge = (
+                f" Its estimate ran to the edge of the search, so {row['estimate']:.3g} is only "
+                "where that stopped, and other estimates may have moved with it."
+            )
+            edge = edge if row["note"] == AT_EDGE else ""
+            yield f"{name} is not identified: {span} fits about as well.{edge} Consider --fix."
         elif row["note"] == ON_BOUND:
             yield f"{name} sits on its bound, {row['estimate']:.3g}."
     behind = models["delta_aic"][models["model"] == FITTED].iloc[0]

@@ -20,8 +20,9 @@ from bruchid.analysis.counts.scales import Scale
 from bruchid.analysis.fitting import cautions, fitted, residuals, rivals
 from bruchid.analysis.fitting.bootstrap import Bootstrap, attractor_at, run_bootstrap
 from bruchid.analysis.fitting.model import CANDIDATES
-from bruchid.analysis.fitting.problem import build_problem
-from bruchid.analysis.fitting.search import profile_intervals, search
+from bruchid.analysis.fitting.problem import LIKELIHOODS, NORMAL, QUASI_POISSON, build_problem
+from bruchid.analysis.fitting.profiles import profile_intervals
+from bruchid.analysis.fitting.search import scan, search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,13 +51,19 @@ class Fit:
     checks: pd.DataFrame = field(repr=False)
     predictions: pd.DataFrame = field(repr=False)
     bootstrap: Bootstrap | None = field(repr=False)
+    likelihood: str = field(default=NORMAL, repr=False)
 
     @property
     def summary(self) -> str:
         censuses = len(self.predictions.drop_duplicates(["replicate", "step"]))
         skills = ", ".join(f"{row.skill:.2f} for {row.species}" for row in self.skill.itertuples())
+        method = (
+            f"of {self.scale.words}, with normal"
+            if self.likelihood == NORMAL
+            else "of the mean count, with quasi-Poisson"
+        )
         return (
-            f"Fitted to {censuses:,} one-step predictions of {self.scale.words}, with "
+            f"Fitted to {censuses:,} one-step predictions {method} "
             f'log-likelihood {self.log_likelihood:.2f}. Skill against "next equals last" is '
             f"{skills}, where 1 is perfect and 0 no better."
         )
@@ -95,7 +102,8 @@ def fit(
     counts: Counts | str | Path | pd.DataFrame,
     scenario: Scenario,
     *,
-    scale: str = "sqrt",
+    likelihood: str | None = None,
+    scale: str | None = None,
     fix: Mapping[str, Any] | None = None,
     starts: int = STARTS,
     bootstrap: int = 0,
@@ -105,16 +113,20 @@ def fit(
 ) -> Fit:
     """Fit a scenario's map to counts: a file, a pandas table, or the result of `read_counts`.
 
-    `scale` is "sqrt" or "log". `fix` holds parameters at given values. `bootstrap` refits that
-    many resampled series, which alone use the seed and report `progress`.
+    `likelihood` is "quasi-poisson", in which the map gives each count's mean, or "normal", as in
+    Tuda & Shimada (2005). The latter has a `scale`, "sqrt" or "log", and giving one chooses it.
+    `fix` holds parameters at given values. `bootstrap` refits that many resampled series, which
+    alone use the seed and report `progress`.
     """
+    likelihood = _chosen_likelihood(likelihood, scale)
     starts = whole_number("starts", starts, 1, CANDIDATES)
     bootstrap = whole_number("bootstrap", bootstrap, 0, MOST_REFITS)
     limits.resolve_jobs(jobs)
     fixed = _checked(fix or {}, scenario)
     seed = resolve_seed(seed, scenario.settings.seed) if bootstrap else seed
     scenario = fitted.without_releases_or_evolution(scenario).replace(fixed, seed=seed)
-    problem = build_problem(as_counts(counts, scenario), scenario, scale, list(fixed))
+    counts, scale = as_counts(counts, scenario), "sqrt" if scale is None else scale
+    problem = build_problem(counts, scenario, likelihood, scale, list(fixed))
     model, series = problem.model, problem.series
 
     found = search(model, series, starts, jobs)
@@ -122,11 +134,11 @@ def fit(
         raise cautions.why_impossible(problem, found.best.position)
     of_rivals = rivals.fit_rivals(problem, found.best, starts, jobs)
     optima = found.optima + rivals.optima_from_rivals(problem, of_rivals)
-    profiles = profile_intervals(model, series, optima, jobs)
+    profiles = profile_intervals(problem, scan(model, series, optima, jobs), jobs)
     best = profiles.best
 
     estimates = fitted.estimate_table(problem, profiles, fixed)
-    models = rivals.rank(problem, best, of_rivals)
+    models = rivals.rank(problem, profiles, of_rivals)
     predictions = residuals.prediction_table(problem, best.position)
     skill = residuals.skill_table(problem, predictions)
     checks = residuals.check_table(problem, best.position)
@@ -166,7 +178,21 @@ def fit(
         checks=checks,
         predictions=predictions,
         bootstrap=refits,
+        likelihood=likelihood,
     )
+
+
+def _chosen_likelihood(likelihood: str | None, scale: str | None) -> str:
+    if likelihood is None:
+        return QUASI_POISSON if scale is None else NORMAL
+    if likelihood not in LIKELIHOODS:
+        raise unknown_name("likelihood", str(likelihood), LIKELIHOODS)
+    if likelihood == QUASI_POISSON and scale is not None:
+        raise InputError(
+            "a scale is for the normal likelihood, and the quasi-Poisson one takes the counts as "
+            "they are. Leave out --scale or --likelihood."
+        )
+    return likelihood
 
 
 def _checked(fix: Mapping[str, Any], scenario: Scenario) -> dict[str, Any]:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.analysis.fitting.problem import Problem
-from bruchid.analysis.fitting.search import Profiles
+from bruchid.analysis.fitting.profiles import Profiles
 from bruchid.analysis.inference import census_totals, inference_of
 
 FIXED, UNIDENTIFIED, ON_BOUND = "fixed", "not identified", "on a bound"
+AT_EDGE = "not identified: at the edge of the search"
 
 _FEWEST_INSECTS = 20  # Smaller numbers that are not whole are taken for densities.
 
@@ -32,7 +33,8 @@ def estimate_table(problem: Problem, profiles: Profiles, fixed: Mapping[str, Any
     high = np.where(open_above, model.limits[1], model.values_at(profiles.high))
     unidentified = np.isinf(low) | np.isinf(high) | (open_below & open_above)
     on_bound = (position <= model.bounds[0]) | (position >= model.bounds[1])
-    notes = np.select([unidentified, on_bound], [UNIDENTIFIED, ON_BOUND], "").tolist()
+    marks = [_at_edge(problem, profiles), unidentified, on_bound]
+    notes = np.select(marks, [AT_EDGE, UNIDENTIFIED, ON_BOUND], "").tolist()
     rows = dict(
         zip(model.names, zip(model.values_at(position), low, high, notes, strict=True), strict=True)
     )
@@ -43,6 +45,20 @@ def estimate_table(problem: Problem, profiles: Profiles, fixed: Mapping[str, Any
     order = [name for name in model.scenario.system.Parameters.model_fields if name in rows]
     index = pd.Index(order, name="parameter")
     return pd.DataFrame([rows[name] for name in order], index, ["estimate", "low", "high", "note"])
+
+
+def _at_edge(problem: Problem, profiles: Profiles) -> np.ndarray:
+    """Whether each estimate ran out to a bound that is the search's and not the system's.
+
+    On a plateau a search stops short, so it is enough to have left the range of the starts for
+    a bound that is as likely as the best.
+    """
+    model = problem.model
+    values = model.values_at(profiles.best.position)
+    ranges = np.array([(draws.min(), draws.max()) for draws in model.draws.values()]).reshape(-1, 2)
+    outside = np.array([values < ranges[:, 0], values > ranges[:, 1]])
+    reached = (profiles.best.position == model.bounds) | (outside & profiles.level)
+    return np.any(reached & (np.abs(model.limits) > model.reach), axis=0)
 
 
 def residual_covariance(problem: Problem, residuals: np.ndarray) -> pd.DataFrame:

@@ -2,6 +2,9 @@
 
 The map runs along the counts with each observed total forced into its state. Hidden stages are
 then right once it has seen as many censuses as it remembers, and from there on it predicts.
+
+The normal likelihood sums squared differences of roots or logs. The quasi-Poisson one sums Poisson
+deviances in their place, species by species: it is Nelder and Pregibon's extended quasi-likelihood.
 """
 
 import math
@@ -30,7 +33,8 @@ class Series(NamedTuple):
     members: np.ndarray  # (group, species)
     floors: np.ndarray  # Added to each variance, so that an exact fit stays finite.
     is_log: bool
-    offset: float  # Added before taking a logarithm.
+    offset: float  # Added before taking a logarithm, as a deviance also does.
+    is_poisson: bool  # Whether the likelihood is quasi-Poisson. If so, the scale is of roots.
 
 
 class MapInputs(NamedTuple):
@@ -46,6 +50,23 @@ class MapInputs(NamedTuple):
 @inline_kernel
 def on_scale(count: float, series: Series) -> float:
     return math.log(count + series.offset) if series.is_log else math.sqrt(count)
+
+
+@inline_kernel
+def _deviance_residual(count: float, mean: float) -> float:
+    """Halved, so that for large counts it is the difference of their roots."""
+    excess = count - mean
+    if count == 0:
+        half_deviance = mean
+    elif abs(excess) < 1e-3 * mean:
+        # The exact form would lose its digits here.
+        share = excess / mean
+        half_deviance = excess * share * (1 / 2 - share / 6 + share * share / 12)
+    elif mean > 0:
+        half_deviance = count * math.log(count / mean) - excess
+    else:
+        return math.inf
+    return math.copysign(math.sqrt(half_deviance / 2), excess)
 
 
 @borrowing_kernel
@@ -92,8 +113,12 @@ def fill_residuals(
         group = series.groups[row]
         for species in range(residuals.shape[1]):
             if group != UNSCORED and series.members[group, species]:
-                predicted = on_scale(after[inputs.places[species]], series)
-                residuals[row, species] = series.observed[row, species] - predicted
+                observed, mean = series.observed[row, species], after[inputs.places[species]]
+                residuals[row, species] = (
+                    _deviance_residual(observed * observed + series.offset, mean + series.offset)
+                    if series.is_poisson
+                    else observed - on_scale(mean, series)
+                )
 
 
 @borrowing_kernel
@@ -103,7 +128,8 @@ def log_likelihood(series: Series, residuals: np.ndarray, factors: np.ndarray) -
     for group in range(factors.shape[0]):
         factor, rows = factors[group], 0
         for first in range(width):
-            for second in range(first + 1):
+            # Between species, deviances have no covariance that would leave the estimates unbiased.
+            for second in range(first if series.is_poisson else 0, first + 1):
                 products, rows = 0.0, 0
                 for row in range(residuals.shape[0]):
                     if series.groups[row] == group:

@@ -97,10 +97,14 @@ class Model:
         return np.array([scale(draws) for draws in self.draws.values()])
 
     @cached_property
+    def reach(self) -> np.ndarray:
+        """How far from 0 a search may take each value, if the system allows it."""
+        return np.array([min(_REACH * np.abs(draws).max(), 1e14) for draws in self.draws.values()])
+
+    @cached_property
     def bounds(self) -> np.ndarray:
         """The lowest and the highest position of a search, as (end, parameter)."""
-        reach = np.array([min(_REACH * np.abs(d).max(), 1e14) for d in self.draws.values()])
-        bounds = np.clip(self.limits, -reach, reach)
+        bounds = np.clip(self.limits, -self.reach, self.reach)
         fields = self.scenario.system.Parameters.model_fields
         strict = [any(hasattr(rule, "gt") for rule in fields[name].metadata) for name in self.draws]
         bounds[0] += 1e-9 * self.scales * strict

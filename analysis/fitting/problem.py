@@ -20,6 +20,9 @@ from bruchid.analysis.inference import census_totals, inference_of
 LONGEST_MEMORY = 12
 SMALLEST_SPREAD = 1e-6  # Of residuals, as a share of a typical count on the fit's scale.
 
+QUASI_POISSON, NORMAL = LIKELIHOODS = ("quasi-poisson", "normal")
+
+_OFFSET = 0.1  # Of the smallest count. It lets a few insects turn up where none are predicted.
 _PROBES = range(1, 7)  # The starts at which a map is tried out.
 _ROWS_PROBED = 2_000
 
@@ -43,7 +46,7 @@ class Problem:
     not_fitted: list[str]  # Parameters that nothing in these counts depends on.
     too_few: list[tuple[list[str], int]]  # Mixes of species that were left out, and their rows.
 
-    @property
+    @cached_property
     def scored(self) -> np.ndarray:
         """Whether each count enters the likelihood, as (row, species)."""
         return scored_in(self.series)
@@ -72,15 +75,48 @@ class Problem:
         predicted = self.scale(self.model.predictions(self.series, position))
         return np.where(self.scored, self.series.observed - predicted, 0.0)
 
+    def means(self, position: np.ndarray) -> np.ndarray:
+        """The predicted counts, and 0 where nothing is scored."""
+        return np.where(self.scored, self.model.predictions(self.series, position), 0.0)
+
+    def centred_residuals(self, position: np.ndarray) -> np.ndarray:
+        """Those whose mean is 0 if the model is right: for quasi-Poisson, half of Pearson's."""
+        if not self.series.is_poisson:
+            return self.residuals(position)
+        means = self.means(position)
+        spreads = 2 * np.sqrt(means + self.series.offset)
+        misses = self.series.counts - means
+        return np.divide(misses, spreads, out=np.zeros_like(means), where=self.scored)
+
 
 def scored_in(series: Series) -> np.ndarray:
     return series.members[series.groups] & (series.groups != UNSCORED)[:, None]
 
 
 def build_problem(
-    counts: Counts, scenario: Scenario, scale_name: str, fixed: Sequence[str]
+    counts: Counts, scenario: Scenario, likelihood: str, scale_name: str, fixed: Sequence[str]
 ) -> Problem:
-    """`scenario` already holds the values of the parameters that are `fixed`."""
+    """`scenario` already holds the values of the parameters that are `fixed`.
+
+    Fixing a parameter changes neither the censuses that are scored nor the reach of the search,
+    so that the likelihoods can be compared, unless there would be no fit without it.
+    """
+    try:
+        return _build_problem(counts, scenario, likelihood, scale_name, fixed, [])
+    except InputError:
+        if not fixed:
+            raise
+    return _build_problem(counts, scenario, likelihood, scale_name, fixed, fixed)
+
+
+def _build_problem(
+    counts: Counts,
+    scenario: Scenario,
+    likelihood: str,
+    scale_name: str,
+    fixed: Sequence[str],
+    fixed_in_choosing_rows: Sequence[str],
+) -> Problem:
     totals = [total.name for total in census_totals(scenario)]
     species = [name for name in totals if name in counts.species and counts.table[name].max() > 0]
     if not species:
@@ -89,12 +125,12 @@ def build_problem(
     typical = dict.fromkeys(totals, 1.0) | numbers[numbers > 0].median().to_dict()
     inference = inference_of(scenario)
 
-    free = {name: wanted for name, wanted in inference.free.items() if name not in fixed}
+    free = {name: at for name, at in inference.free.items() if name not in fixed_in_choosing_rows}
     model = Model.build(scenario, free, species, typical)
     rivals = [
         Rival(name, model.changed(changes, free, typical), changes)
         for name, changes in inference.rivals.items()
-        if not any(parameter in fixed and parameter in inference.free for parameter in changes)
+        if not any(name in inference.free and name not in free for name in changes)
     ]
     usual = np.array([typical[name] for name in species])
     memory = max(_memory(one, usual) for one in [model, *(rival.model for rival in rivals)])
@@ -110,14 +146,23 @@ def build_problem(
     complete = np.ascontiguousarray(numbers.to_numpy(float)[rows])
     scale = Scale.suiting(scale_name, complete)
     ungrouped = _ungrouped(complete, unbroken[rows] == 1, scale, usual)
+    if likelihood == QUASI_POISSON:
+        offset = _OFFSET * float(complete[complete > 0].min(initial=np.inf))
+        has_zeros = complete.any() and not complete.all()
+        ungrouped = ungrouped._replace(is_poisson=True, offset=offset if has_zeros else 0.0)
     present = _presence(complete, unbroken[rows], memory)
     series, too_few = _grouped(model, ungrouped, present)
 
     def trimmed(one: Model) -> Model:
+        one = one.keeping([name for name in one.names if name not in fixed])
         return one.keeping(_influential(one, series, scored_in(series)))
 
     main = trimmed(model)
-    rivals = [Rival(rival.name, trimmed(rival.model), rival.changes) for rival in rivals]
+    rivals = [
+        Rival(rival.name, trimmed(rival.model), rival.changes)
+        for rival in rivals
+        if not any(name in fixed and name in inference.free for name in rival.changes)
+    ]
     rivals = [rival for rival in rivals if _differs(rival.model, main, series)]
     not_fitted = [name for name in inference.free if name not in [*main.names, *fixed]]
     return Problem(counts, main, rivals, series, scale, rows, memory, not_fitted, too_few)
@@ -142,7 +187,9 @@ def take_rows(series: Series, rows: slice | np.ndarray) -> Series:
 def _ungrouped(counts: np.ndarray, opens: np.ndarray, scale: Scale, usual: np.ndarray) -> Series:
     floors = (SMALLEST_SPREAD * (scale(2 * usual) - scale(usual))) ** 2
     groups, members = np.full(len(counts), UNSCORED), np.zeros((0, len(usual)), bool)
-    return Series(counts, scale(counts), opens, groups, members, floors, scale.is_log, scale.offset)
+    return Series(
+        counts, scale(counts), opens, groups, members, floors, scale.is_log, scale.offset, False
+    )
 
 
 def _memory(model: Model, usual: np.ndarray) -> int:

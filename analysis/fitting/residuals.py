@@ -40,7 +40,7 @@ def skill_table(problem: Problem, predictions: pd.DataFrame) -> pd.DataFrame:
 
 
 def check_table(problem: Problem, position: np.ndarray) -> pd.DataFrame:
-    """Four checks for each species. One fails if its p-value does under Bonferroni's correction."""
+    """What the likelihood assumes, checked for each species, under Bonferroni's correction."""
     residuals, scored = standard_residuals(problem, position), problem.scored
     predicted = problem.model.predictions(problem.series, position)
     rows = []
@@ -52,9 +52,10 @@ def check_table(problem: Problem, position: np.ndarray) -> pd.DataFrame:
         tests = {
             "mean of zero": (sample.mean(), stats.ttest_1samp(sample, 0).pvalue),
             "no autocorrelation": _portmanteau(np.where(used, own - sample.mean(), 0), used),
-            "normal": stats.shapiro(sample[:: 1 + len(sample) // 5_000]),
-            "even spread": stats.spearmanr(level, np.abs(sample)),
         }
+        if not problem.series.is_poisson:
+            tests["normal"] = stats.shapiro(sample[:: 1 + len(sample) // 5_000])
+            tests["even spread"] = stats.spearmanr(level, np.abs(sample))
         rows += [(name, check, float(found), float(p)) for check, (found, p) in tests.items()]
     table = pd.DataFrame(rows, columns=["species", "check", "statistic", "p_value"])
     return table.assign(passes=~(table["p_value"] < FALSE_ALARM_RATE / max(len(table), 1)))
@@ -62,7 +63,7 @@ def check_table(problem: Problem, position: np.ndarray) -> pd.DataFrame:
 
 def standard_residuals(problem: Problem, position: np.ndarray) -> np.ndarray:
     """Each residual over the spread of its species in its group."""
-    residuals = problem.residuals(position)
+    residuals = problem.centred_residuals(position)
     for group in range(len(problem.series.members)):
         rows = problem.series.groups == group
         residuals[rows] /= np.sqrt(np.mean(residuals[rows] ** 2, axis=0) + problem.series.floors)

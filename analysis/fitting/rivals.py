@@ -7,8 +7,10 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from bruchid.analysis.dynamics.grids import in_threads
+from bruchid.analysis.fitting.calibration import NORMAL_DROP
 from bruchid.analysis.fitting.model import Model, Optimum
 from bruchid.analysis.fitting.problem import Problem, Rival
+from bruchid.analysis.fitting.profiles import Profiles
 from bruchid.analysis.fitting.search import search
 
 FITTED = "the fitted model"
@@ -31,15 +33,15 @@ def optima_from_rivals(problem: Problem, rivals: list[Optimum]) -> list[Optimum]
     ]
 
 
-def rank(problem: Problem, best: Optimum, rivals: list[Optimum]) -> pd.DataFrame:
+def rank(problem: Problem, profiles: Profiles, rivals: list[Optimum]) -> pd.DataFrame:
     """A row for each model, the best first. `parameters` includes the covariances."""
-    widths = problem.series.members.sum(axis=1)
-    covariances = int((widths * (widths + 1) // 2).sum())
+    best, widths = profiles.best, problem.series.members.sum(axis=1)
+    covariances = int((widths if problem.series.is_poisson else widths * (widths + 1) // 2).sum())
     rows = [(FITTED, "", len(problem.model.names) + covariances, best.log_likelihood, math.nan)]
     for rival, optimum in zip(problem.rivals, rivals, strict=True):
         setting = ", ".join(f"{name}={_spelt(value)}" for name, value in rival.changes.items())
         p_value = _likelihood_ratio_test(
-            problem, rival, best.log_likelihood - optimum.log_likelihood
+            problem, rival, best.log_likelihood - optimum.log_likelihood, profiles.drops
         )
         rows.append(
             (
@@ -68,13 +70,15 @@ def _is_nested(problem: Problem, rival: Rival) -> bool:
     return {*rival.changes, *rival.model.names} <= {*problem.model.names}
 
 
-def _likelihood_ratio_test(problem: Problem, rival: Rival, drop: float) -> float:
+def _likelihood_ratio_test(problem: Problem, rival: Rival, drop: float, drops: np.ndarray) -> float:
     """NaN unless the rival merely fixes parameters, and leaves every other with an effect."""
     model, freedom = problem.model, len(problem.model.names) - len(rival.model.names)
     if not _is_nested(problem, rival) or freedom != len(rival.changes):
         return math.nan
     if drop < 1e-4:
         return 1.0
+    # The test is calibrated as the intervals are.
+    drop *= NORMAL_DROP / drops[[model.names.index(name) for name in rival.changes]].mean()
     name, value = next(iter(rival.changes.items()))
     # At a bound, half of all estimates drop on it (Self & Liang 1987).
     on_bound = freedom == 1 and value in model.limits[:, model.names.index(name)]

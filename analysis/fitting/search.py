@@ -1,4 +1,4 @@
-"""The best optimum from several starts, and the profile intervals around it."""
+"""The best optimum: from several starts, and then along the whole range of each parameter."""
 
 import math
 from collections.abc import Sequence
@@ -13,14 +13,12 @@ from bruchid.analysis.fitting.likelihood import Series
 from bruchid.analysis.fitting.model import Model, Optimum
 from bruchid.analysis.fitting.problem import first_rows
 
-NORMAL_95 = 1.959964  # A profile drops by half its square, 1.92, at the ends of an interval.
 SAME_LIKELIHOOD = 0.01
 
-_DROP = NORMAL_95**2 / 2
-_MOST_OPTIMA = 4
 _ROWS_EXPLORED = 1_000
-_CLOSE_ENOUGH = 0.002
-_MOST_TRIES = 60
+_STOPS = (0.1, 0.25, 0.5, 1.0)  # Shares of the way from an optimum to a bound.
+_MOST_SCANS = 4
+_SLIGHT_FALL = 2.0  # In log-likelihood. It may hide a rise between two stops.
 
 
 class Search(NamedTuple):
@@ -32,15 +30,6 @@ class Search(NamedTuple):
     @property
     def best(self) -> Optimum:
         return self.optima[0]
-
-
-class Profiles(NamedTuple):
-    """The ends are positions. One that equals a bound of the search was not found before it."""
-
-    best: Optimum
-    low: np.ndarray
-    high: np.ndarray
-    other_optima: list[Optimum]  # Nearly as likely as the best, and separate from it.
 
 
 def chosen_starts(model: Model, series: Series, count: int) -> list[np.ndarray]:
@@ -60,55 +49,59 @@ def search(
     opening = first_rows(series, _ROWS_EXPLORED)
     starts = [*hints, *chosen_starts(model, opening, count)]
     reached = in_threads(lambda start: model.maximise(opening, start), starts, jobs)
-    optima = _distinct(reached)
+    optima = distinct(reached)
     agreeing = sum(
         optimum.log_likelihood > optima[0].log_likelihood - SAME_LIKELIHOOD for optimum in reached
     )
     if opening is not series:
         finalists = [*hints, *(optimum.position for optimum in optima[:3])]
-        optima = _distinct(in_threads(lambda start: model.maximise(series, start), finalists, jobs))
+        optima = distinct(in_threads(lambda start: model.maximise(series, start), finalists, jobs))
     failed = sum(optimum.log_likelihood == -math.inf for optimum in reached)
     return Search(optima, len(starts), agreeing, failed)
 
 
-def profile_intervals(
+def scan(
     model: Model, series: Series, optima: Sequence[Optimum], jobs: int | None
-) -> Profiles:
-    """Each parameter's 95% interval, which spans every optimum that is within 1.92 of the best.
+) -> list[Optimum]:
+    """These optima, and those that are found by holding each parameter far from the best one.
 
-    A profile may come upon a better optimum, and then all begins again from there.
+    It is what a user does with `fix`, and it crosses valleys that no free search would.
     """
-    for _ in range(8):
-        profiles, higher = _profile_each(model, series, _distinct(optima), jobs)
-        if higher is None:
-            break
-        optima = [model.maximise(series, higher.position), *optima]
-    return profiles
-
-
-def _profile_each(
-    model: Model, series: Series, optima: Sequence[Optimum], jobs: int | None
-) -> tuple[Profiles, Optimum | None]:
-    best = optima[0]
-    spanned: list[Optimum] = []
-    low, high, higher = best.position, best.position, None
+    opening, optima = first_rows(series, _ROWS_EXPLORED), distinct(optima)
     sides = list(product((0, 1), range(len(model.names))))
-    for optimum in optima:
-        beyond = np.any((optimum.position < low - 0.01) | (optimum.position > high + 0.01))
-        plausible = best.log_likelihood - optimum.log_likelihood < _DROP - SAME_LIKELIHOOD
-        if optimum is best or (beyond and plausible and len(spanned) < _MOST_OPTIMA):
-            found = in_threads(
-                partial(_interval_end, model, series, best.log_likelihood, optimum), sides, jobs
-            )
-            ends = np.array([end for end, _ in found]).reshape(2, -1)
-            low, high = np.minimum(low, ends[0]), np.maximum(high, ends[1])
-            spanned.append(optimum)
-            if higher := next((met for _, met in found if met), None):
-                break
-    return Profiles(best, low, high, spanned[1:]), higher
+    for _ in range(_MOST_SCANS):
+        best = optima[0]
+        centre = best if opening is series else model.maximise(opening, best.position)
+        walks = in_threads(partial(_walk_to_bound, model, opening, centre), sides, jobs)
+        met = distinct([optimum for walk in walks for optimum in walk])
+        if opening is not series:
+            met = in_threads(lambda one: model.maximise(series, one.position), met[:3], jobs)
+        optima = distinct([*optima, *met])
+        if optima[0].log_likelihood < best.log_likelihood + SAME_LIKELIHOOD:
+            break
+    return optima
 
 
-def _distinct(optima: Sequence[Optimum]) -> list[Optimum]:
+def _walk_to_bound(
+    model: Model, series: Series, centre: Optimum, side: tuple[int, int]
+) -> list[Optimum]:
+    """Hold a parameter at stops along the way, and let it go wherever the profile does not fall."""
+    end, free = side
+    origin, bound = centre.position[free], model.bounds[end, free]
+    last, released = centre, []
+    for share in _STOPS if origin != bound else ():
+        start = last.position.copy()
+        start[free] = bound - (1 - share) * (bound - origin)
+        held = model.maximise(series, start, holding=free)
+        if held.log_likelihood == -math.inf:
+            break
+        if held.log_likelihood > last.log_likelihood - _SLIGHT_FALL:
+            released.append(model.maximise(series, held.position))
+        last = held
+    return released
+
+
+def distinct(optima: Sequence[Optimum]) -> list[Optimum]:
     kept: list[Optimum] = []
     for optimum in sorted(optima, key=lambda optimum: -optimum.log_likelihood):
         if not any(
@@ -118,46 +111,3 @@ def _distinct(optima: Sequence[Optimum]) -> list[Optimum]:
         ):
             kept.append(optimum)
     return kept
-
-
-def _interval_end(
-    model: Model, series: Series, maximum: float, optimum: Optimum, side: tuple[int, int]
-) -> tuple[float, Optimum | None]:
-    """Where one side of a profile is 1.92 below `maximum`, unless a higher point is met on the way.
-
-    The root of twice the drop is nearly linear in the distance, so secant steps find it.
-    """
-    end, free = side
-    origin, bound = optimum.position[free], model.bounds[end, free]
-    room, direction = abs(bound - origin), 1 if end else -1
-    inside, inside_position = 0.0, optimum.position
-    inside_root = math.sqrt(2 * (maximum - optimum.log_likelihood))
-    outside, outside_root, outside_position = math.inf, math.inf, optimum.position
-    distance = min(0.05, room)
-    for tried in range(_MOST_TRIES):
-        if inside >= room:
-            return bound, None
-        start = inside_position.copy()
-        if outside < math.inf:
-            start += (outside_position - start) * (distance - inside) / (outside - inside)
-        start[free] = bound if distance == room else origin + direction * distance
-        met = model.maximise(series, start, holding=free)
-        if met.log_likelihood > maximum + SAME_LIKELIHOOD:
-            return start[free], met
-        root = math.sqrt(2 * max(maximum - met.log_likelihood, 0.0))
-        if abs(root - NORMAL_95) < _CLOSE_ENOUGH:
-            break
-        if root < NORMAL_95:
-            inside, inside_root, inside_position = distance, root, met.position
-        else:
-            outside, outside_root, outside_position = distance, root, met.position
-        if outside == math.inf:
-            # Short strides keep the other parameters on the ridge.
-            distance = min(distance * 1.1 * NORMAL_95 / max(root, 0.3), distance + 1, room)
-        elif outside - inside < 1e-4 * outside:
-            break
-        else:
-            share = (NORMAL_95 - inside_root) / (outside_root - inside_root)
-            halving = outside_root == math.inf or tried % 4 == 3
-            distance = inside + (outside - inside) * (0.5 if halving else share)
-    return origin + direction * distance, None

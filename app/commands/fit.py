@@ -1,9 +1,15 @@
 from contextlib import nullcontext
+from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from bruchid.app import counting, options, terminal
+
+
+class LikelihoodName(StrEnum):
+    quasi_poisson = "quasi-poisson"
+    normal = "normal"
 
 
 def command(
@@ -16,9 +22,14 @@ def command(
         list[str] | None,
         typer.Option("--fix", "--set", metavar="NAME=VALUE", help="Hold a parameter; repeatable."),
     ] = None,
+    likelihood: Annotated[
+        LikelihoodName | None,
+        typer.Option(help="quasi-poisson by default; normal is that of Tuda & Shimada (2005)."),
+    ] = None,
     scale: Annotated[
-        counting.ScaleName, typer.Option(help="The scale on which the noise is normal.")
-    ] = counting.ScaleName.sqrt,
+        counting.ScaleName | None,
+        typer.Option(help="Use the normal likelihood, with the noise on this scale."),
+    ] = None,
     starts: Annotated[int | None, typer.Option(help="Starting points to search from.")] = None,
     bootstrap: Annotated[
         int, typer.Option(metavar="N", help="Refit N resampled series, to ask how sure chaos is.")
@@ -60,7 +71,8 @@ def command(
     scenario = options.scenario_from(system, None, run_python=fixed.pop("run_python", None))
     counts = counting.read_and_tell(context, file, scenario, reading, json=json)
     starts = STARTS if starts is None else starts
-    asked: dict = {"scale": scale.value, "fix": fixed, "starts": starts, "bootstrap": bootstrap}
+    asked: dict = {"fix": fixed, "starts": starts, "bootstrap": bootstrap}
+    asked |= {"likelihood": likelihood and likelihood.value, "scale": scale and scale.value}
     folder = out or result_folder.default_folder("fit", counts.name)
     with result_folder.new_result(folder, overwrite=overwrite) as draft:
         bar = terminal.progress_bar("bootstrap") if bootstrap else nullcontext()

@@ -24,6 +24,7 @@ def fit_values(found: Fit) -> dict[str, Any]:
         "parameters": found.parameters.to_dict("index"),
         "log_likelihood": found.log_likelihood,
         "converged": found.converged,
+        "likelihood": found.likelihood,
         "scale": found.scale.name,
         "not_fitted": found.not_fitted,
         "covariance": found.covariance.to_dict(),
@@ -108,7 +109,8 @@ def write_fit(found: Fit, folder: Path, extra_format: str, **asked: Any) -> None
     report.figure(
         "residuals",
         figures["residuals"],
-        "If the model is right, the residuals show no trend or funnel, and lie along the lines.",
+        "If the model is right, the residuals show no trend or funnel, and lie along the lines. "
+        "Those of a few insects fall in bands, a little below 0.",
     )
     report.table(found.checks, folded_under="The checks of the residuals")
 

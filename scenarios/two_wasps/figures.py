@@ -79,7 +79,8 @@ def bifurcations() -> Figure:
 )
 def one_step() -> Figure:
     cages = simulate(load("two-wasps-noise"), engine="map", replicates=2, steps=40, seed=1)
-    return fit(cages.census, load("two-wasps"), seed=1, jobs=1).figures()["one_step"]
+    found = fit(cages.census, load("two-wasps"), likelihood="normal", seed=1, jobs=1)
+    return found.figures()["one_step"]
 
 
 FIGURES = [trajectories, attractors, bifurcations, one_step]
