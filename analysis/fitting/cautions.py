@@ -9,6 +9,7 @@ import pandas as pd
 from bruchid.abm.errors import InputError
 from bruchid.abm.state.maps import MapFault
 from bruchid.analysis.fitting.fitted import AT_EDGE, ON_BOUND, UNIDENTIFIED
+from bruchid.analysis.fitting.overdispersion import MOST_DEMOGRAPHIC_DISPERSION
 from bruchid.analysis.fitting.problem import Problem
 from bruchid.analysis.fitting.profiles import Profiles
 from bruchid.analysis.fitting.rivals import FITTED
@@ -92,6 +93,15 @@ def about_the_search(problem: Problem, found: Search, profiles: Profiles) -> Ite
         yield (
             f"a different fit, with {where}, is nearly as likely (its log-likelihood is "
             f"{drop:.2f} lower). The intervals span both."
+        )
+
+
+def about_the_noise(overdispersed: list[str]) -> Iterator[str]:
+    if overdispersed:
+        yield (
+            f"the counts of {' and '.join(overdispersed)} have over "
+            f"{MOST_DEMOGRAPHIC_DISPERSION:g} times the variance of Poisson counts. The estimates "
+            "take the map for their mean; the intervals also span those of --likelihood normal."
         )
 
 

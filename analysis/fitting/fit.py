@@ -17,7 +17,7 @@ from bruchid.abm.sampling.streams import resolve_seed
 from bruchid.abm.state import limits
 from bruchid.analysis.counts.reading import Counts, as_counts
 from bruchid.analysis.counts.scales import Scale
-from bruchid.analysis.fitting import cautions, fitted, residuals, rivals
+from bruchid.analysis.fitting import cautions, fitted, overdispersion, residuals, rivals
 from bruchid.analysis.fitting.bootstrap import Bootstrap, attractor_at, run_bootstrap
 from bruchid.analysis.fitting.model import CANDIDATES
 from bruchid.analysis.fitting.problem import LIKELIHOODS, NORMAL, QUASI_POISSON, build_problem
@@ -136,6 +136,8 @@ def fit(
     optima = found.optima + rivals.optima_from_rivals(problem, of_rivals)
     profiles = profile_intervals(problem, scan(model, series, optima, jobs), jobs)
     best = profiles.best
+    if noisy := overdispersion.overdispersed_species(problem, best.position):
+        profiles = overdispersion.spanning_noise_on_roots(problem, profiles, starts, jobs)
 
     estimates = fitted.estimate_table(problem, profiles, fixed)
     models = rivals.rank(problem, profiles, of_rivals)
@@ -145,6 +147,7 @@ def fit(
     warnings = [
         *cautions.about_the_counts(problem),
         *cautions.about_the_search(problem, found, profiles),
+        *cautions.about_the_noise(noisy),
         *cautions.about_the_estimates(estimates, models),
     ]
     if residuals.is_exact(problem, best.position):

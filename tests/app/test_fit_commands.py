@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-from cages import EXAMPLE
+from cages import EXAMPLE, cages_without_a_ceiling
 from noisy_series import noisy_series, ricker
 
 from bruchid.scenarios import load
@@ -22,6 +22,7 @@ def test_a_fit_is_a_scenario_for_the_other_commands(bruchid):
     assert outcome.code == 0 and "hosts from 'Hosts'" in outcome.err
     fecundity = outcome.json["parameters"]["fecundity"]
     assert fecundity["low"] < fecundity["estimate"] < fecundity["high"]
+    assert outcome.json["likelihood"] == "quasi-poisson"
     assert outcome.json["parameters"]["attack_z"]["high"] is None
     assert load(outcome.json["scenario"]).parameters == load("fit").parameters
     assert load("fit").parameters.fecundity == fecundity["estimate"]
@@ -38,6 +39,17 @@ def test_a_fit_tells_how_it_read_the_file_and_records_its_seed(bruchid, cage):
     assert f"Seed {json.loads(Path('fit/run.json').read_text())['seed']}." in outcome.out
     assert "<b>" not in Path("fit/report.html").read_text("utf-8")
     assert len(Path("fit/bootstrap.csv").read_text().splitlines()) == 9
+
+
+def test_an_estimate_at_the_edge_of_the_search_is_marked_wherever_it_is_shown(bruchid):
+    cages_without_a_ceiling().to_csv("cages.csv", index=False)
+    options = ("--system", "ricker", "--fix", "form=bellows", "--likelihood", "normal", "--jobs", 1)
+    outcome = bruchid("fit", "cages.csv", *options, "--out", "fit")
+    recorded = json.loads(Path("fit/run.json").read_text())
+    assert recorded["likelihood"] == "normal"
+    mark = recorded["parameters"]["crowding"]["note"]
+    assert "edge" in mark and "edge" in outcome.out and "edge" in outcome.err
+    assert all(mark in Path("fit", name).read_text() for name in ("parameters.csv", "report.html"))
 
 
 def test_lyapunov_of_a_file_needs_no_model(bruchid, cage):

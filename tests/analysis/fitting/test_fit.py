@@ -24,8 +24,8 @@ def fitted(counts, system="two-wasps", **options):
 
 
 @cache
-def example():
-    return fitted(EXAMPLE)
+def example(likelihood="normal"):
+    return fitted(EXAMPLE, likelihood=likelihood)
 
 
 def hosts_alone(log_growth=2.3, length=80, seed=0):
@@ -58,7 +58,8 @@ def test_on_the_log_scale_a_ricker_fit_is_a_linear_regression():
 
 def test_fixing_a_parameter_at_the_end_of_its_interval_costs_1_92():
     found = example()
-    held = fitted(EXAMPLE, fix={"interference": found.parameters.loc["interference", "high"]})
+    end = {"interference": found.parameters.loc["interference", "high"]}
+    held = fitted(EXAMPLE, likelihood="normal", fix=end)
     assert found.log_likelihood - held.log_likelihood == pytest.approx(1.92, abs=0.01)
     assert held.parameters.loc["interference", "note"] == "fixed"
     assert "no interference" not in set(held.models["model"])
@@ -78,13 +79,15 @@ def test_the_maps_own_transient_gives_back_its_parameters(preset):
     assert found.exponent == pytest.approx(lyapunov(scenario).exponent, abs=2e-3)
 
 
-@pytest.mark.parametrize("factor", [1e-4, 1e7])
-def test_counts_of_any_scale_give_the_same_fit(factor):
-    found = example()
+@pytest.mark.parametrize(("factor", "likelihood"), [(1e-4, "quasi-poisson"), (1e7, "normal")])
+def test_counts_of_any_scale_give_the_same_fit(factor, likelihood):
+    found = example(likelihood)
     counts = found.counts.table.set_index(["replicate", "step"]) * factor
-    scaled = fitted(counts)
+    scaled = fitted(counts, likelihood=likelihood)
     shift = len(found.predictions) * np.log(factor) / 2
     assert scaled.log_likelihood + shift == pytest.approx(found.log_likelihood, abs=1e-3)
+    ends = [one.parameters.loc["interference", ["low", "high"]].tolist() for one in (scaled, found)]
+    assert ends[0] == pytest.approx(ends[1], rel=0.01)
     assert scaled.exponent == pytest.approx(found.exponent, abs=1e-3)
 
 
@@ -125,7 +128,7 @@ def test_the_agents_of_a_cage_with_timed_introductions_give_back_their_parameter
     ],
 )
 def test_the_rival_that_made_the_counts_ranks_first(changes, winner):
-    found = fitted(noisy_cages("two-wasps", 200, 0, **changes))
+    found = fitted(noisy_cages("two-wasps", 200, 0, **changes), likelihood="normal")
     assert found.models["model"][0] == winner
     assert warned(found, f"a rival, {winner}, is better")
 
@@ -146,7 +149,7 @@ def test_it_says_what_is_not_identified_or_on_a_bound():
 
 
 def test_an_interval_spans_a_second_optimum():
-    found = fitted(noisy_cages("one-wasp", 31, 0), "one-wasp")
+    found = fitted(noisy_cages("one-wasp", 31, 0), "one-wasp", likelihood="normal")
     assert warned(found, "a different fit")
     low, high = found.parameters.loc["fecundity", ["low", "high"]]
     assert low < 6.776 and high > 40
@@ -212,9 +215,10 @@ def test_a_users_own_system_is_fitted_with_nothing_added(tmp_path):
     assert found.parameters["estimate"].tolist() == pytest.approx(truth.tolist(), rel=1e-3)
 
 
-def test_a_likelihood_of_minus_infinity_has_its_cause_named():
+@pytest.mark.parametrize("scale", [None, "log"])
+def test_a_likelihood_of_minus_infinity_has_its_cause_named(scale):
     with pytest.raises(InputError, match=r"minus infinity.*row 2 the model predicts 0 hosts"):
-        fitted(hosts_alone(), scale="log", fix={"fecundity": 0, "adult_survival": 0})
+        fitted(hosts_alone(), scale=scale, fix={"fecundity": 0, "adult_survival": 0})
 
 
 @pytest.mark.parametrize(
@@ -228,6 +232,8 @@ def test_a_likelihood_of_minus_infinity_has_its_cause_named():
         (hosts_alone(), "ricker", {"fix": {"crowdin": 1}}, "Did you mean 'crowding'"),
         (hosts_alone(), "ricker", {"fix": {"crowding": -1}}, "0 or more"),
         (hosts_alone(), "ricker", {"scale": "cube"}, "no scale"),
+        (hosts_alone(), "ricker", {"likelihood": "quasipoisson"}, "mean 'quasi-poisson'"),
+        (hosts_alone(), "ricker", {"likelihood": "quasi-poisson", "scale": "log"}, "Leave out"),
         (hosts_alone(), "ricker", {"bootstrap": -1}, "bootstrap is -1"),
     ],
 )
