@@ -1,48 +1,92 @@
 """The 95% intervals hold the truth at about that rate."""
 
+from contextlib import suppress
+
 import pandas as pd
 import pytest
-from cages import noisy_cages, true_values
+from cages import agent_cages, noisy_cages, small_ricker, true_values
 
-from bruchid.abm import simulate
+from bruchid.abm.errors import InputError
 from bruchid.analysis import fit
 from bruchid.scenarios import load
 
 pytestmark = pytest.mark.long
 
+TRIALS = 200
+AGENTS = {
+    "ricker, 3 hosts alone": lambda: small_ricker(3, initial_wasps=0),
+    "ricker, 2 wasps": lambda: small_ricker(20),
+    "ricker, 13 wasps": lambda: small_ricker(50),
+    "one-wasp, size 0.03": lambda: load("one-wasp", size=0.03, steps=39),
+    "two-wasps, size 0.1": lambda: load("two-wasps", size=0.1, steps=39),
+    "two-wasps, size 1": lambda: load("two-wasps", size=1, steps=39),
+}
+
 
 def coverage(censuses, scenario, **options):
-    """For each parameter: the truth, the median estimate, and the share of intervals that cover."""
-    fits = [fit(census, scenario, jobs=1, **options).parameters for census in censuses]
+    """For each parameter: the truth, the median estimate, and the share of intervals that cover.
+
+    A cage that died out too soon to be fitted has no intervals, and is not counted.
+    """
+    fits = []
+    for census in censuses:
+        with suppress(InputError):
+            fits.append(fit(census, scenario, jobs=1, **options).parameters)
     table = pd.concat(fits).query("note != 'fixed'")
     truth = true_values(scenario, table.index.unique())
     table["truth"] = truth[table.index].to_numpy()
     table["covers"] = (table["low"] <= table["truth"]) & (table["truth"] <= table["high"])
     summary = table.groupby("parameter", sort=False).agg(
-        truth=("truth", "first"), median=("estimate", "median"), covers=("covers", "mean")
+        truth=("truth", "first"),
+        median=("estimate", "median"),
+        fits=("covers", "size"),
+        covers=("covers", "mean"),
     )
     print(summary.to_string(float_format="{:.4g}".format), f"\nall: {summary['covers'].mean():.3f}")
     return summary
 
 
+def coverage_for_agents(name, cages, trials=TRIALS, **options):
+    scenario = AGENTS[name]()
+    censuses = (agent_cages(scenario, cages, seed) for seed in range(trials))
+    return coverage(censuses, scenario, starts=4, **options)
+
+
+@pytest.mark.parametrize("cages", [1, 5, 20])
+@pytest.mark.parametrize("name", AGENTS)
+def test_intervals_cover_for_the_agents_however_few(name, cages):
+    """Each parameter is covered in 90%. One that truly covers in 95% fails once in 900.
+
+    A parameter that fewer than half of the trials could estimate is too uncertain to judge.
+    """
+    found = coverage_for_agents(name, cages).query(f"fits >= {TRIALS / 2}")
+    assert found["covers"].min() >= 0.9
+
+
+def test_the_papers_intervals_do_not_cover_for_two_wasps_a_cage():
+    found = coverage_for_agents("ricker, 2 wasps", 20, trials=30, likelihood="normal")
+    assert found["covers"]["wasp_yield"] < 0.7
+
+
 @pytest.mark.parametrize(("preset", "length"), [("two-wasps", 40), ("one-wasp", 31)])
-def test_intervals_cover_at_the_papers_values_and_noise(preset, length):
+def test_the_papers_intervals_cover_at_its_values_and_noise(preset, length):
     """Over 200 pairs of cages, each parameter is covered in 88%, and all together in 92 to 98%.
 
     An interval that truly covers in 95% falls below 88% once in 40,000 such trials.
     """
-    found = coverage((noisy_cages(preset, length, seed) for seed in range(200)), load(preset))
+    censuses = (noisy_cages(preset, length, seed) for seed in range(TRIALS))
+    found = coverage(censuses, load(preset), likelihood="normal")
+    assert found["fits"].min() == TRIALS
     assert found["covers"].min() >= 0.88
     assert 0.92 <= found["covers"].mean() <= 0.98
+
+
+@pytest.mark.parametrize(("preset", "length"), [("two-wasps", 40), ("one-wasp", 31)])
+def test_the_default_intervals_cover_at_the_papers_noise_too(preset, length):
+    censuses = (noisy_cages(preset, length, seed) for seed in range(TRIALS))
+    assert coverage(censuses, load(preset))["covers"].min() >= 0.9
 
 
 def test_intervals_do_not_cover_when_half_the_hosts_go_uncounted():
     censuses = (noisy_cages("two-wasps", 40, seed).eval("hosts = hosts / 2") for seed in range(12))
     assert coverage(censuses, load("two-wasps"))["covers"].min() < 0.5
-
-
-def test_intervals_cover_for_the_agents_of_a_single_cage():
-    """Demographic noise alone, in 60 pairs of cages. The pass mark is 88% over all parameters."""
-    scenario = load("two-wasps", size=1, steps=39)
-    censuses = (simulate(scenario, replicates=2, seed=seed, jobs=1).census for seed in range(60))
-    assert coverage(censuses, scenario)["covers"].mean() >= 0.88

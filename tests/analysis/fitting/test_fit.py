@@ -217,7 +217,7 @@ def test_a_users_own_system_is_fitted_with_nothing_added(tmp_path):
 
 @pytest.mark.parametrize("scale", [None, "log"])
 def test_a_likelihood_of_minus_infinity_has_its_cause_named(scale):
-    with pytest.raises(InputError, match=r"minus infinity.*row 2 the model predicts 0 hosts"):
+    with pytest.raises(InputError, match=r"minus infinity.*row 3 the model predicts 0 hosts"):
         fitted(hosts_alone(), scale=scale, fix={"fecundity": 0, "adult_survival": 0})
 
 
