@@ -18,6 +18,7 @@ from bruchid.analysis.inference import inference_of
 
 _CLEARLY_BETTER = 4.0  # In AIC.
 _PREDICTIONS_PER_PARAMETER = 5
+_FEW_INSECTS = 5
 _FAILURES = {
     "mean of zero": "are biased",
     "no autocorrelation": "are correlated in time",
@@ -69,6 +70,12 @@ def about_the_counts(problem: Problem) -> Iterator[str]:
         yield (
             f"{incomplete:,} of {len(counts.table):,} censuses lack a count, and were skipped. "
             "Where a species was absent, write 0 and not a blank."
+        )
+    commonest = problem.series.counts.mean(axis=0).max()
+    if problem.memory > 1 and commonest < _FEW_INSECTS * (problem.one_insect or 0.0):
+        yield (
+            "the hidden stages of so few insects stray far from the means that the map gives "
+            "them, so the intervals may hold the truth less often than 95%."
         )
     scored, free = int(problem.scored.sum()), len(problem.model.names)
     if scored < _PREDICTIONS_PER_PARAMETER * free:

@@ -20,7 +20,7 @@ def overdispersed_species(problem: Problem, position: np.ndarray) -> list[str]:
     if not problem.series.is_poisson:
         return []
     counts, means = problem.series.counts * problem.scored, problem.means(position)
-    most = MOST_DEMOGRAPHIC_DISPERSION * _one_insect(problem.series.counts) * means.sum(axis=0)
+    most = MOST_DEMOGRAPHIC_DISPERSION * (problem.one_insect or 1.0) * means.sum(axis=0)
     return np.array(problem.model.species)[np.sum((counts - means) ** 2, axis=0) > most].tolist()
 
 
@@ -36,12 +36,3 @@ def spanning_noise_on_roots(
     return profiles._replace(
         low=np.minimum(profiles.low, on_roots.low), high=np.maximum(profiles.high, on_roots.high)
     )
-
-
-def _one_insect(counts: np.ndarray) -> float:
-    """The step between densities that were counts before they were scaled; otherwise 1."""
-    levels = np.union1d(counts, [0.0])
-    step = float(np.diff(levels).min())
-    multiples = levels / step
-    on_a_grid = multiples.max() < 1e9 and np.allclose(multiples, multiples.round(), 0, 1e-3)
-    return step if on_a_grid else 1.0

@@ -52,6 +52,15 @@ class Problem:
         return scored_in(self.series)
 
     @cached_property
+    def one_insect(self) -> float | None:
+        """The step between counts, even if they were scaled to densities. None if there is none."""
+        levels = np.union1d(self.series.counts, [0.0])
+        step = float(np.diff(levels).min())
+        multiples = levels / step
+        on_a_grid = multiples.max() < 1e9 and np.allclose(multiples, multiples.round(), 0, 1e-3)
+        return step if on_a_grid else None
+
+    @cached_property
     def opening(self) -> slice:
         """The first rows from which the fullest mix of species can be predicted.
 
