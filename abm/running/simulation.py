@@ -10,6 +10,7 @@ from numba.core import event
 
 from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.machine.paths import user_path
 from bruchid.abm.parallel import Progress
 from bruchid.abm.running import result_folder
 from bruchid.abm.running.engine import Engine, follow
@@ -41,7 +42,7 @@ class Result:
         """Write a result folder, which must be new or empty unless `overwrite` is given."""
         with result_folder.new_result(folder, overwrite=overwrite) as draft:
             self.write(draft)
-        return Path(folder)
+        return user_path(folder)
 
     def write(self, draft: Path, command: str = "run", **details: object) -> None:
         """Write the tables and run.json into a folder from `result_folder.new_result`."""

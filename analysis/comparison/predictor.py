@@ -1,12 +1,13 @@
 """The map's side of a comparison, which may have other parameters than the agents."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 import pydantic
 
 from bruchid.abm.definition.scenario import Scenario
+from bruchid.abm.definition.system import System
 from bruchid.abm.errors import InputError
 from bruchid.abm.state import maps
 from bruchid.abm.state.community import Community
@@ -20,10 +21,12 @@ class KnowsItsBias(Protocol):
         """What a finite population's next counts have on average, beyond the map's."""
 
 
+def knows_its_bias(system: System) -> TypeGuard[KnowsItsBias]:
+    return isinstance(system, KnowsItsBias) and system.describes_map("finite_size_bias")
+
+
 def has_exact_map(scenario: Scenario) -> bool:
-    return not (
-        isinstance(scenario.system, KnowsItsBias) or scenario.system.bias(scenario.parameters)
-    )
+    return not (knows_its_bias(scenario.system) or scenario.system.bias(scenario.parameters))
 
 
 def predict(
@@ -32,8 +35,8 @@ def predict(
     """Each map's next counts, from counts as (cage, step, state)."""
     scenario = community.scenario
     predictions = [each(community, counts, scenario.size) for each in maps]
-    if isinstance(scenario.system, KnowsItsBias):
-        bias = scenario.system.finite_size_bias(scenario.parameters, community, counts)
+    if knows_its_bias(system := scenario.system):
+        bias = system.finite_size_bias(scenario.parameters, community, counts)
         return [each + bias for each in predictions]
     return predictions
 

@@ -9,7 +9,7 @@ from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.state.community import Community
 from bruchid.analysis.comparison.evidence import Evidence
 from bruchid.analysis.comparison.means import GROSS_ERROR
-from bruchid.analysis.comparison.predictor import KnowsItsBias
+from bruchid.analysis.comparison.predictor import knows_its_bias
 from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE, MUTATION, VARIANCE, Verdict
 
 _WIDE_GAP = 0.1
@@ -139,13 +139,12 @@ def about_the_test(
             if is_checked
             else "Mutation was not checked, as no newborn could be followed to adulthood."
         )
-    if isinstance(scenario.system, KnowsItsBias):
-        notes.append("The map's predictions are corrected for a finite population.")
     bias = scenario.system.bias(scenario.parameters)
     if bias:
+        corrects = "corrects its predictions, and " * knows_its_bias(scenario.system)
         notes.append(
-            f"This map is exact only for an infinite population, so the test allows each step a "
-            f"bias of {bias:.3g} individuals, which in density falls as 1/size."
+            f"This map is exact only for an infinite population, so the test {corrects}allows each "
+            f"step a bias of {bias:.3g} individuals, which in density falls as 1/size."
         )
     return notes
 

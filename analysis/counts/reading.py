@@ -12,6 +12,7 @@ import pandas as pd
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import readable, user_path
 from bruchid.analysis.counts import headings
 from bruchid.analysis.counts.offers import with_working_answers
 from bruchid.analysis.counts.spacing import UNEVEN
@@ -19,7 +20,7 @@ from bruchid.analysis.counts.tidying import INDEX, tidy
 from bruchid.analysis.inference import census_totals, inference_of
 from bruchid.analysis.tables import cells
 from bruchid.analysis.tables.questions import Options, Question, merged
-from bruchid.analysis.tables.reading import at_home, frame_as_table, naming, read_table
+from bruchid.analysis.tables.reading import frame_as_table, naming, read_table
 from bruchid.analysis.tables.table import Table
 
 _ALIASES = {"hosts": headings.HOST_WORDS, "wasps": headings.WASP_WORDS}
@@ -99,10 +100,10 @@ def read_or_ask(
     if isinstance(source, pd.DataFrame):
         name, title, path = "counts", "the table", None
     else:
-        path = at_home(source)
+        path = user_path(source)
         with suppress(OSError):  # Reading will name the cause.
             path = path / "census.csv" if path.is_dir() else path
-        name, title = path.stem, str(source)
+        name, title = readable(path.stem), readable(str(source))
     expected = headings.known_words(species) | set(given["columns"].values())
 
     @cache

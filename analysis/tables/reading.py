@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import user_path
 from bruchid.analysis.tables import cells, decoding, delimited, workbooks
 from bruchid.analysis.tables.delimited import Row
 from bruchid.analysis.tables.questions import Answer, Question
@@ -38,14 +39,6 @@ def naming(source: object) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def at_home(path: str | Path) -> Path:
-    """With ~ as the home folder. A name such as ~draft.csv, which is no user's, stays as it is."""
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:
-        return Path(path)
-
-
 def read_table(
     path: str | Path,
     *,
@@ -56,7 +49,7 @@ def read_table(
 ) -> Table:
     """Read delimited text or an Excel workbook. `expected` names help to find the header."""
     mark = _mark(decimal)
-    raw = decoding.read_bytes(at_home(path), MOST_BYTES)
+    raw = decoding.read_bytes(user_path(path), MOST_BYTES)
     if workbooks.is_workbook(raw):
         found, sheet = workbooks.sheet_rows(raw, sheet)
         separator, notes = "", [f"Excel, sheet {sheet!r}"]

@@ -2,10 +2,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from bruchid.abm.machine.paths import user_path
-from bruchid.app import options
+from bruchid.app import offering, options
 
 
 class CensusFormat(StrEnum):
@@ -15,6 +15,7 @@ class CensusFormat(StrEnum):
 
 
 def command(
+    context: Context,
     source: options.Source,
     vary: options.Vary = None,
     lhs: Annotated[
@@ -100,7 +101,8 @@ def command(
     }
     if any(given is not None for given in (vary, lhs, sobol, design)):
         grid, ranges = split_vary(vary, sampled=lhs is not None or sobol is not None)
-        table = read_design(design, scenario, sheet=sheet, decimal=decimal) if design else None
+        with offering.whole_commands(context):
+            table = read_design(design, scenario, sheet=sheet, decimal=decimal) if design else None
         chosen["design"] = build_design(
             scenario, seed, vary=grid, ranges=ranges, lhs=lhs, sobol=sobol, table=table
         )

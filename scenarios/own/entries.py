@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path, PureWindowsPath
+from pathlib import Path, PurePath
 from typing import Any
 
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
+from bruchid.abm.machine.paths import readable, user_path
 from bruchid.analysis.tables.decoding import decode, read_bytes
 from bruchid.scenarios.own.running import OwnSystem, system_from
 from bruchid.scenarios.own.source import Mistake, Source
@@ -20,7 +21,7 @@ def from_python_file(path: Path) -> Scenario:
     source = _read(path)
     system = system_from(source)
     try:
-        return _tried(system, system.settings, path.stem)
+        return _tried(system, system.settings, readable(path.stem))
     except Mistake:
         raise
     except InputError as error:
@@ -33,13 +34,12 @@ def from_python_entries(entries: Mapping[str, Any], name: str, folder: Path) -> 
     """`python` is a path from `folder`. With `python_source` beside it, it is only a name."""
     rest = dict(entries)
     file, text = rest.pop("python", None), rest.pop("python_source", None)
-    if not (isinstance(file, str) and file.lower().endswith(".py") and file.isprintable()):
+    if not (isinstance(file, str) and file.lower().endswith(".py")):
         raise InputError('python must name a .py file, as in: python = "my_system.py"')
     if text is None:
-        source = _read(folder / file)
+        source = _read(folder / user_path(file))
     elif isinstance(text, str):
-        # This kind of path knows both separators.
-        source = Source(PureWindowsPath(file).name, text)
+        source = Source(readable(PurePath(file).name), text)
     else:
         raise InputError("python_source must be the text of a Python file.")
     system = system_from(source)
@@ -63,6 +63,6 @@ def _tried(system: OwnSystem, entries: Mapping[str, Any], name: str) -> Scenario
 
 def _read(path: Path) -> Source:
     try:
-        return Source(str(path.resolve()), decode(read_bytes(path, MAX_BYTES))[0])
+        return Source(readable(str(path.resolve())), decode(read_bytes(path, MAX_BYTES))[0])
     except InputError as error:
         raise Mistake(f"{path}: {error}") from None

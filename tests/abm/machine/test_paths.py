@@ -9,12 +9,13 @@ from pathlib import Path
 
 import filelock
 import pytest
+from tutorial import MAP_ONLY
 
 from bruchid.abm import InputError, simulate, sweep
 from bruchid.abm.machine.paths import quoted
 from bruchid.abm.machine.signals import stopping_cleanly
 from bruchid.abm.running import result_folder
-from bruchid.scenarios import load, open_result
+from bruchid.scenarios import load, open_result, to_toml
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names that only Linux allows")
 
@@ -38,7 +39,7 @@ def home(tmp_path, monkeypatch):
 
 def test_a_tilde_is_the_home_folder(home, bruchid):
     scenario = load("ricker", steps=2)
-    simulate(scenario, engine="map").save("~/one")
+    assert simulate(scenario, engine="map").save("~/one") == home / "one"
     sweep(scenario, engine="map", jobs=1, out="~/many")
     (home / "design.csv").write_text("attack\n1\n2\n")
     assert bruchid("run", "~/one", "--out=~/again").code == 0
@@ -61,6 +62,19 @@ def test_any_name_can_be_read_and_written(kind, home, bruchid):
     assert not list(home.iterdir())
     typed = subprocess.check_output(["bash", "-c", f"printf %s {quoted(Path(name))}"])
     assert Path(os.fsdecode(typed)) == Path(name)
+
+
+def test_a_users_system_may_have_any_name(home, bruchid):
+    name = f"{NAMES['markup']}{NAMES['bytes']}\u3000.py"
+    (home / name).write_text(MAP_ONLY, encoding="utf-8")
+    assert bruchid("sweep", f"~/{name}", *SHORT, "--out", "first").code == 0
+    assert bruchid("run", "first", "--set", "run_python=true", "--out", "again").code == 0
+    assert open_result("again").census.equals(open_result("first").census)
+    Path("shown.toml").write_text(to_toml(load(home / name)), encoding="utf-8")
+    (home / "may.py").write_text(MAP_ONLY, encoding="utf-8")
+    Path("tilde.toml").write_text('python = "~/may.py"')
+    assert load("shown.toml").parameters == load("first", run_python=True).parameters
+    assert load("tilde.toml").system.origin.name == "may.py"
 
 
 @pytest.mark.parametrize(("name", "cause"), [("x" * 300, "too long"), ("a\0b", "cannot be the")])
