@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import joblib
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.errors import unknown_name
 from bruchid.abm.parallel import Progress
 from bruchid.abm.state import limits
@@ -28,13 +29,14 @@ class Drawn(NamedTuple):
     table: pd.DataFrame | None
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Reproduction:
     """Each mapping is by system."""
 
     citations: Mapping[str, str]
     checked: Mapping[str, list[Checked]] = field(repr=False)
-    drawn: Mapping[str, list[Drawn]] = field(repr=False)
+    drawn: Mapping[str, list[Drawn]] = field(repr=False, compare=False)
 
     @property
     def claims(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import is_same
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.ensemble import Ensemble
@@ -30,6 +31,13 @@ class SavedResult:
 
     def __init__(self, folder: Path, manifest: dict[str, Any], run_python: bool) -> None:
         self.folder, self.manifest, self._run_python = folder, manifest, run_python
+
+    def __eq__(self, other: object) -> bool:
+        mine = self.folder, self.manifest
+        return isinstance(other, SavedResult) and is_same(mine, (other.folder, other.manifest))
+
+    def __hash__(self) -> int:
+        return hash(self.folder)
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} in {self.folder}, with {', '.join(self.tables)}>"

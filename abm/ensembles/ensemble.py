@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import is_same
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.ensembles import tables
 from bruchid.abm.ensembles.plan import Plan, reading_manifest
@@ -26,6 +27,14 @@ class Ensemble:
             self.errors = {int(point): str(why) for point, why in manifest["errors"].items()}
             self.is_random = bool(manifest["random"])
             self.eggs, self.stopped = int(manifest["eggs"]), int(manifest["stopped"])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ensemble) and is_same(
+            (self._home, self.plan), (other._home, other.plan)
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._home)
 
     def __repr__(self) -> str:
         return (

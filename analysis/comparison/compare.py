@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.definition.system import Total
 from bruchid.abm.errors import InputError
@@ -32,6 +33,7 @@ _FEWEST_AT_A_SIZE = 10
 _TRUTH = "the agents' own parameters"
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Comparison:
     """The agents' run, the map's, and how they differ. Tables are pandas tables."""

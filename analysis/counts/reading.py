@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError
 from bruchid.abm.machine.paths import readable, user_path
@@ -26,6 +27,7 @@ from bruchid.analysis.tables.table import Table
 _ALIASES = {"hosts": headings.HOST_WORDS, "wasps": headings.WASP_WORDS}
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Counts:
     """`table` has replicate, step and a column for each species, in order, with NaN if missing."""

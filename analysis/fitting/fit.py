@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.definition.scenario import Scenario
 from bruchid.abm.errors import InputError, unknown_name, whole_number
 from bruchid.abm.parallel import Progress
@@ -31,6 +32,7 @@ STARTS = 24
 MOST_REFITS = 100_000
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class Fit:
     """`scenario` is the fitted model, ready for `compare`, `ess` or `lyapunov`."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bruchid.abm.definition.equality import compared_by_value
 from bruchid.abm.errors import InputError, whole_number
 from bruchid.abm.parallel import Progress
 from bruchid.abm.sampling import streams
@@ -33,6 +34,7 @@ _POINTS_PER_LAG = 12
 _WEAK_FIT = 0.1
 
 
+@compared_by_value
 @dataclass(frozen=True)
 class SeriesExponents:
     """The headline is for the first species: its two methods' mean, in the span of both intervals.
