@@ -7,16 +7,36 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bruchid.abm import simulate
+from bruchid.abm import simulate, sweep
 from bruchid.abm.definition.equality import is_same
 from bruchid.abm.state.community import Community
-from bruchid.analysis import bifurcation, ess, evolve, invade, lyapunov
+from bruchid.analysis import (
+    bifurcation,
+    compare,
+    ess,
+    evolve,
+    fit,
+    invade,
+    lyapunov,
+    read_counts,
+    summarise,
+)
 from bruchid.analysis.exhibits import Exhibit
-from bruchid.scenarios import load, presets
+from bruchid.scenarios import load, open_result, presets
 
 EVOLVING = {"evolution.trait": "log_growth", "evolution.low": 0.5, "evolution.high": 2.5}
 RICKER = load("ricker", steps=4, size=30, seed=1, **EVOLVING)
+
+
+def counts_of(scenario):
+    census = simulate(scenario, steps=30, size=300, jobs=1).census
+    return read_counts((census[["hosts", "wasps"]] * 300).round())
+
+
 MAKERS = {
+    "compare": lambda scenario: compare(scenario, replicates=6, jobs=1),
+    "counts": counts_of,
+    "fit": lambda scenario: fit(counts_of(scenario), "ricker", seed=1, jobs=1),
     "scenario": lambda scenario: scenario.replace(),
     "simulate": lambda scenario: simulate(scenario, jobs=1),
     "lyapunov": lambda scenario: lyapunov(scenario, steps=200),
@@ -37,6 +57,13 @@ def test_a_result_equals_its_copies_and_a_repeat(kind):
     result = make(RICKER)
     assert result == pickled(result) == copy.deepcopy(result) == copy.copy(result) == make(RICKER)
     assert result != make(RICKER.replace(crowding=1.1)) and result != kind
+
+
+def test_what_lives_in_a_folder_equals_its_copies(tmp_path):
+    one, other = (sweep(RICKER, replicates=n, jobs=1, out=tmp_path / str(n)) for n in (2, 3))
+    folders = [simulate(RICKER, jobs=1).save(tmp_path / name) for name in "ab"]
+    for first, second in ((one, other), map(summarise, (one, other)), map(open_result, folders)):
+        assert first == pickled(first) == copy.deepcopy(first) != second
 
 
 def test_results_that_differ_in_one_count_are_unequal():
