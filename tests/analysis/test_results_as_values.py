@@ -36,7 +36,7 @@ def counts_of(scenario):
 MAKERS = {
     "compare": lambda scenario: compare(scenario, replicates=6, jobs=1),
     "counts": counts_of,
-    "fit": lambda scenario: fit(counts_of(scenario), "ricker", seed=1, jobs=1),
+    "fit": lambda scenario: fit(counts_of(scenario), load("ricker"), seed=1, jobs=1),
     "scenario": lambda scenario: scenario.replace(),
     "simulate": lambda scenario: simulate(scenario, jobs=1),
     "lyapunov": lambda scenario: lyapunov(scenario, steps=200),
