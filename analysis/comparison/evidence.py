@@ -41,7 +41,7 @@ def of_run(test: OneStepTest) -> Evidence:
 
 def with_trials(test: OneStepTest, scenario: Scenario, seed: int, eggs: int) -> Evidence:
     """`test` has seen the whole run, which drew `eggs`."""
-    if test.transitions < _FEWEST_STEPS:
+    if test.transitions == 0 or scenario.steps * scenario.settings.replicates < _FEWEST_STEPS:
         return of_run(test)
     stocker = Stocker(scenario, seed, test.usual_counts, eggs / test.transitions)
     trials = Trials.run(stocker, test.maps, test.transitions, test.drew_for_cages)

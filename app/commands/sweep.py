@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Context, Option
 
 from bruchid.abm.machine.paths import user_path
-from bruchid.app import offering, options
+from bruchid.app import options
 
 
 class CensusFormat(StrEnum):
@@ -76,6 +76,7 @@ def command(
     from bruchid.abm.ensembles.running import earlier_manifest
     from bruchid.abm.ensembles.sweep import look_over, read_thresholds
     from bruchid.abm.sampling.streams import resolve_seed
+    from bruchid.app import offering
     from bruchid.app.designs import read_design, split_vary
     from bruchid.app.sweeping import run_sweep
     from bruchid.scenarios.loading import load, manifest_of

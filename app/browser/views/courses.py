@@ -8,7 +8,7 @@ import numpy as np
 
 from bruchid.abm.definition.system import GUILDS, Mean, Total
 from bruchid.abm.population.cage import Cage
-from bruchid.analysis.comparison.one_step import FALSE_ALARM_RATE
+from bruchid.analysis.comparison.verdict import FALSE_ALARM_RATE
 from bruchid.analysis.plotting.style import AGENTS, GREY, MAP, PALETTE, VERMILION
 from bruchid.app.browser.history import RECENT_STEPS, Moment
 from bruchid.app.browser.run import Run

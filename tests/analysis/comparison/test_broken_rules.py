@@ -27,7 +27,9 @@ CHANGES = {
         "generalist_bonus": 0.2,
     },
     "two-wasps": {"evolution": {"trait": "fecundity", "low": 3, "high": 20}} | RARE,
-    "assembly": {"hosts.scrambler.mortality": 0.2, "evolution": {"trait": "q"}} | RARE,
+    # Without the scramble its hosts would grow until they filled the memory.
+    "assembly": {"ceiling": 30_000, "hosts.scrambler.mortality": 0.2, "evolution": {"trait": "q"}}
+    | RARE,
     "season": {"steps": 30, "evolution": {"trait": "hatching", "low": 0, "high": 100}} | RARE,
 }
 # These reach the rules only as the traits of the starting types, which are broken by name.
