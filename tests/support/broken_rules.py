@@ -6,6 +6,7 @@ import inspect
 from dataclasses import replace
 from itertools import pairwise
 
+from bruchid.abm import InputError
 from bruchid.abm.definition.system import GUILDS
 from bruchid.abm.state.community import Community
 
@@ -97,7 +98,10 @@ def _with_parameters(scenario, name):
     for part in name.split("."):
         is_listed = isinstance(value, tuple)
         value = next(e for e in value if e.name == part) if is_listed else getattr(value, part)
-    wrong = scenario.replace({name: value * (1.05 if value >= 1.01 or value < 0.9 else 0.95)})
+    try:
+        wrong = scenario.replace({name: value * 1.05})
+    except InputError:
+        wrong = scenario.replace({name: value * 0.95})
 
     def life_cycle(cage, p):
         cage.parameters = wrong.parameters

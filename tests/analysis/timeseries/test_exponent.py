@@ -6,7 +6,7 @@ import pytest
 from noisy_series import MAPS, noisy_series, ricker
 
 from bruchid.abm.errors import InputError
-from bruchid.analysis import lyapunov_of_counts
+from bruchid.analysis import lyapunov_of_counts, read_counts
 from bruchid.analysis.timeseries.embedding import local_exponents
 
 
@@ -62,7 +62,8 @@ def test_a_short_series_gets_a_warning_and_no_verdict():
 
 def test_a_species_without_an_exponent_does_not_stop_the_others():
     table, _ = noisy_series(MAPS["Ricker, r = 3"], 60, seed=0)
-    found = estimate(table.assign(wasps=0, mites=7))
+    named = {name: name for name in ("hosts", "wasps", "mites")}  # Or the constants are left out.
+    found = estimate(read_counts(table.assign(wasps=0, mites=7), columns=named))
     assert set(found.table["species"]) == {"hosts"}
     assert len(found.warnings) == 2
 

@@ -55,7 +55,7 @@ def test_load_step_change_release_and_download(system, open_tab, bruchid, tmp_pa
     tab.step()
     tab.press("Release")
     tab.step(2)
-    tab.page.wait_for_selector(".verdict.good")
+    tab.page.wait_for_selector(".verdict.plain:has-text('Too few steps')")
     assert tab.page.locator('[data-card^="census"] .legend', has_text="release").count() > 0
 
     census, replay = tab.download("Census"), tab.download("Scenario")
