@@ -1,6 +1,5 @@
 from typing import Any
 
-from bruchid.analysis.exhibits import exhibits_of
 from bruchid.app import options, terminal
 
 
@@ -25,6 +24,7 @@ def command(
     """
     from bruchid.abm.running import result_folder
     from bruchid.abm.running.simulation import simulate
+    from bruchid.analysis.exhibits import exhibits_of
     from bruchid.scenarios.results import manifest_to_replay
 
     earlier = manifest_to_replay(source)
