@@ -25,7 +25,7 @@ def census_counts(community: Community, states: np.ndarray, before: np.ndarray) 
 
 def class_counts(community: Community, states: np.ndarray) -> Counts:
     """Each class of the compartments that have several, numbered as `group` is."""
-    counts = {}
+    counts: Counts = {}
     for name, (_, classes) in community.shapes.items():
         if classes > 1:
             totals = community.block(states, name).sum(axis=-1)

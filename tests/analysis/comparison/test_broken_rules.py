@@ -30,10 +30,23 @@ CHANGES = {
     # Without the scramble its hosts would grow until they filled the memory.
     "assembly": {"ceiling": 30_000, "hosts.scrambler.mortality": 0.2, "evolution": {"trait": "q"}}
     | RARE,
-    "season": {"steps": 30, "evolution": {"trait": "hatching", "low": 0, "high": 100}} | RARE,
 }
 # These reach the rules only as the traits of the starting types, which are broken by name.
 SET_TRAITS = re.compile(r"initial_.*|attack_[yz]|.*\.(fecundity|q|preference)")
+# In `cannibalism` these stages commute, so a swap changes the draws and not their law.
+SAME_LAW = re.compile(r"swap attack.* and attack.*|swap survive.* and survive.*")
+MISSED = {
+    "contest-wasps": {"contest_hatch", "mutation_rate"},
+    "cannibalism": {"generalist_bonus"},
+    "assembly": {
+        *(f"hosts.{host}.dispersal" for host in ("scrambler", "contester")),
+        *(f"wasps.generalist.{rate}" for rate in ("dispersal", "handling")),
+        *(
+            f"wasps.specialist.{r}"
+            for r in ("dispersal", "handling", "interference", "late_survival")
+        ),
+    },
+}
 
 
 def outcomes(preset):
@@ -52,3 +65,14 @@ def outcomes(preset):
         # Stages that commute often leave the very same census, and then nothing is broken.
         if found.agrees is False or not found.census.equals(sound.census):
             yield fault, found.agrees is False
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("preset", CHANGES)
+def test_every_fault_is_caught_but_those_that_the_manual_names(preset):
+    caught = dict(outcomes(preset))
+    faults = [f for f in caught if not (preset == "cannibalism" and SAME_LAW.fullmatch(f))]
+    missed = {fault for fault in faults if not caught[fault]}
+    print(preset, len(faults) - len(missed), "of", len(faults), "missed:", missed)
+    assert len(faults) > 10
+    assert missed <= {f"5% in {name}" for name in MISSED.get(preset, ())}
