@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from broken_rules import broken
 
 from bruchid.analysis import compare
